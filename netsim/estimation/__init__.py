@@ -1,0 +1,1 @@
+"""Regressors, the solver and covariances. Nothing here knows a particular model."""

@@ -1,0 +1,5 @@
+"""Graphs: given, drawn at random, or built from coordinates."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

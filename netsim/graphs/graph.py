@@ -1,0 +1,308 @@
+"""The Graph: immutable, sparse and labelled. An edge i → j means that i listens to j."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netsim import _checks, limits
+from netsim.errors import InputError, warn
+from netsim.graphs.labels import as_labels, as_text, locate, positions
+
+Derived = TypeVar("Derived")
+
+
+class Graph:
+    """A simple graph with labelled nodes.
+
+    Build one with `Graph.from_edges`, `netsim.read_graph` or a function of `netsim.graphs`.
+    A directed edge ``source, target`` means that source listens to target.
+
+    Parameters
+    ----------
+    adjacency : square array or SciPy sparse matrix
+        Entry (i, j) is the weight of the edge i → j. Self-loops are dropped with a warning.
+    labels : sequence, optional
+        The nodes' labels, by default 0 to N - 1.
+    directed : bool
+        Unless true, the matrix must be symmetric.
+    distances : square array or SciPy sparse matrix, optional
+        A positive length for each edge.
+    """
+
+    def __init__(
+        self, adjacency: Any, labels: Any = None, *, directed: bool = False, distances: Any = None
+    ) -> None:
+        matrix = _square(adjacency, "the adjacency matrix")
+        size = _checks.integer("the number of nodes", matrix.shape[0], 1, limits.NODES)
+        self._labels = as_labels(range(size) if labels is None else labels)
+        if len(self._labels) != size:
+            raise InputError(f"there are {len(self._labels)} labels for {size} nodes")
+        if (loops := matrix.diagonal() != 0).any():
+            warn(f"dropped the self-loops of {_checks.listing(self._labels[loops])}")
+            matrix.setdiag(0)
+            matrix.eliminate_zeros()
+        self._directed = _checks.flag("directed", directed)
+        self._adjacency = matrix
+        self._lengths = None if distances is None else _edge_lengths(matrix, distances)
+        if not directed and any(m is not None and (m != m.T).nnz for m in (matrix, self.distances)):
+            raise InputError("the matrix is not symmetric: say that the graph is directed")
+        self._nodes: pd.DataFrame | None = None
+        self._derived: dict[Hashable, Any] = {}
+
+    @classmethod
+    def from_edges(
+        cls,
+        pairs: Iterable[Any],
+        nodes: Iterable[Any] | None = None,
+        directed: bool = False,
+        *,
+        weights: Iterable[float] | None = None,
+        distances: Iterable[float] | None = None,
+    ) -> "Graph":
+        """Build a graph from its edges.
+
+        An edge that is listed twice, or in both directions of an undirected graph, is one edge.
+
+        Parameters
+        ----------
+        pairs : iterable or DataFrame
+            ``(source, target)`` or ``(source, target, weight)`` for each edge, or a table with the
+            columns ``source``, ``target`` and perhaps ``weight`` and ``distance``.
+        nodes : iterable, optional
+            Every label, in order, isolated nodes included. By default whole numbers are sorted
+            and other labels come in order of appearance.
+        directed : bool
+            Whether only source listens to target.
+        weights, distances : iterable of float, optional
+            A strength and a length for each edge.
+        """
+        table = _edge_table(pairs, weight=weights, distance=distances)
+        codes, seen = pd.factorize(table[["source", "target"]].to_numpy().ravel())
+        if (codes < 0).any():
+            raise InputError(f"edge {np.argmin(codes) // 2 + 1} lacks its source or its target")
+        named = pd.Index(list(seen), tupleize_cols=False)
+        labels = _natural_order(named) if nodes is None else as_labels(nodes)
+        if labels.empty:
+            raise InputError("the graph has no nodes")
+        ends = locate(named, labels, "the list of nodes")[codes].reshape(-1, 2)
+        if not directed:
+            ends.sort(axis=1)
+        _, first, same = np.unique(ends @ [len(labels), 1], return_index=True, return_inverse=True)
+
+        def matrix(column: str) -> sparse.csr_array:
+            values = _edge_values(table, column, first[same], ends[:, 0] == ends[:, 1])
+            half = sparse.csr_array((values[first], ends[first].T), shape=(len(labels),) * 2)
+            return half if directed else half + half.T
+
+        lengths = matrix("distance") if "distance" in table else None
+        return cls(matrix("weight"), labels, directed=directed, distances=lengths)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The nodes' labels, in the order of the adjacency matrix."""
+        return self._labels
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes."""
+        return len(self._labels)
+
+    @property
+    def n_edges(self) -> int:
+        """The number of edges. An undirected edge counts once."""
+        return int(self._adjacency.nnz) // (1 if self._directed else 2)
+
+    @property
+    def directed(self) -> bool:
+        """Whether edges have a direction."""
+        return self._directed
+
+    @property
+    def weighted(self) -> bool:
+        """Whether any edge has a weight other than 1."""
+        return self._derive("weighted", lambda: bool((self._adjacency.data != 1).any()))
+
+    @property
+    def adjacency(self) -> sparse.csr_array:
+        """The edge weights, as a copy. Row i holds the nodes that i listens to."""
+        return self._adjacency.copy()
+
+    @property
+    def distances(self) -> sparse.csr_array | None:
+        """The edge lengths, laid out as `adjacency`, if the graph has them."""
+        if self._lengths is None:
+            return None
+        lengths = self.adjacency
+        lengths.data = self._lengths.copy()
+        return lengths
+
+    @property
+    def degrees(self) -> pd.Series:
+        """How many nodes each node listens to."""
+        return pd.Series(np.diff(self._adjacency.indptr), self._labels, name="degree")
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """What is known of each node, such as ``lon``, ``lat`` and ``population``."""
+        return pd.DataFrame(index=self._labels) if self._nodes is None else self._nodes.copy()
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """A row for each edge: ``source``, ``target``, and ``weight`` and ``distance`` if set."""
+        entries = self._adjacency.tocoo()
+        table = {"source": self._labels[entries.row], "target": self._labels[entries.col]}
+        if self.weighted:
+            table["weight"] = entries.data
+        if self._lengths is not None:
+            table["distance"] = self._lengths
+        return pd.DataFrame(table)[self._directed | (entries.row < entries.col)].reset_index(
+            drop=True
+        )
+
+    def with_nodes(self, table: pd.DataFrame) -> "Graph":
+        """The same graph with more columns in `nodes`, matched by label."""
+        if not isinstance(table, pd.DataFrame):
+            raise InputError("the table of nodes must be a DataFrame with a row for each node")
+        table = table.set_index("node") if "node" in table else table
+        rows = table.iloc[locate(self._labels, as_labels(table.index), "the table of nodes")]
+        graph = self._on(self._labels)
+        kept = self.nodes.drop(columns=rows.columns, errors="ignore")
+        graph._nodes = pd.concat([kept, rows.set_axis(self._labels)], axis=1)
+        return graph
+
+    def subgraph(self, nodes: Iterable[Any]) -> "Graph":
+        """The graph induced by some nodes, in the order given."""
+        return self._on(self._labels[locate(as_labels(nodes), self._labels, "the graph")])
+
+    def _on(self, labels: pd.Index) -> "Graph":
+        """The graph on ``labels``: others are cut out, and new ones are isolated."""
+        found = positions(labels, self._labels)
+        kept = np.flatnonzero(found >= 0)
+        pick = sparse.csr_array(
+            (np.ones(len(kept)), (kept, found[kept])), shape=(len(labels), self.n_nodes)
+        )
+        lengths = None if self._lengths is None else pick @ self.distances @ pick.T
+        adjacency = pick @ self._adjacency @ pick.T
+        graph = Graph(adjacency, labels, directed=self._directed, distances=lengths)
+        if self._nodes is not None:
+            graph._nodes = self._nodes.reset_index(drop=True).reindex(found).set_axis(graph.labels)
+        return graph
+
+    def _derive(self, key: Hashable, compute: Callable[[], Derived]) -> Derived:
+        """Something that follows from the graph, worked out once."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        return self._derived[key]
+
+    def _digest(self) -> str:
+        """A hash of everything that can change a result: labels, edges and numeric node data."""
+
+        def compute() -> str:
+            matrix, numbers = self._adjacency, self.nodes.select_dtypes("number")
+            names = [self._directed, list(as_text(self._labels)), list(as_text(numbers.columns))]
+            digest = hashlib.sha256(repr(names).encode())
+            for part in (matrix.indptr, matrix.indices, matrix.data, self._lengths, numbers):
+                digest.update(b"" if part is None else np.asarray(part, "<f8").tobytes())
+            return digest.hexdigest()
+
+        return self._derive("digest", compute)
+
+    def __eq__(self, other: object) -> bool:
+        return self._digest() == other._digest() if isinstance(other, Graph) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._digest())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_derived": {}}
+
+    def __repr__(self) -> str:
+        kind = ("directed" if self._directed else "undirected") + ", weighted" * self.weighted
+        return f"<Graph: {self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind}>"
+
+
+def _square(values: Any, what: str) -> sparse.csr_array:
+    """A checked copy in canonical form, which kernels may index without further checks."""
+    try:
+        matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
+        matrix.check_format(full_check=True)
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise InputError(f"{what} is not a matrix of numbers: {error}") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{what} must be square, not of shape {matrix.shape}")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not (np.isfinite(matrix.data) & (matrix.data > 0)).all():
+        raise InputError(f"{what} has an entry that is negative, missing or infinite")
+    if matrix.nnz < 2**31:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
+
+
+def _edge_lengths(adjacency: sparse.csr_array, distances: Any) -> np.ndarray:
+    lengths = _square(distances, "the matrix of distances")
+    if lengths.shape == adjacency.shape:
+        lengths = _square(lengths.multiply(adjacency != 0), "the matrix of distances")
+    if lengths.shape != adjacency.shape or lengths.nnz != adjacency.nnz:
+        raise InputError("every edge needs a positive distance")
+    return lengths.data
+
+
+def _edge_table(pairs: Any, **columns: Any) -> pd.DataFrame:
+    if isinstance(pairs, pd.DataFrame) and {"source", "target"} <= set(pairs.columns):
+        table = pairs.copy()
+    else:
+        try:
+            rows = list(pairs.itertuples(index=False) if isinstance(pairs, pd.DataFrame) else pairs)
+            widths = {0 if isinstance(row, str) else len(row) for row in rows} or {2}
+        except TypeError:
+            widths = {0}
+        if widths not in ({2}, {3}):
+            raise InputError("edges must all be (source, target) or (source, target, weight)")
+        table = pd.DataFrame(
+            map(tuple, rows), columns=["source", "target", "weight"][: min(widths)]
+        )
+    for name, values in columns.items():
+        if values is not None:
+            if len(values := list(values)) != len(table):
+                raise InputError(f"there are {len(values)} {name}s for {len(table)} edges")
+            table[name] = values
+    for end in ("source", "target"):
+        # Numbers that share an array with fractional weights arrive as floats.
+        if table[end].dtype.kind == "f" and (table[end] % 1 == 0).all():
+            table[end] = table[end].astype(np.int64)
+    return table
+
+
+def _edge_values(
+    table: pd.DataFrame, column: str, first: np.ndarray, loops: np.ndarray
+) -> np.ndarray:
+    """A column of weights or distances, which must agree with each edge's first listing."""
+    if column not in table:
+        return np.ones(len(table))
+    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    values = np.where(loops, 1.0, values)
+    unusable = ~np.isfinite(values) | (values < 0 if column == "weight" else values <= 0)
+    clashing = ~np.isclose(values, values[first], rtol=1e-9, atol=0)
+    for row in np.flatnonzero(unusable | clashing)[:1]:
+        edge = f"the edge from {table['source'].iloc[row]} to {table['target'].iloc[row]}"
+        if unusable[row]:
+            raise InputError(f"{edge} needs a positive {column}, not {table[column].iloc[row]}")
+        raise InputError(
+            f"{edge} has the {column}s {values[first[row]]:g} and {values[row]:g}: "
+            "give it one, or say that the graph is directed"
+        )
+    return values
+
+
+def _natural_order(labels: pd.Index) -> pd.Index:
+    labels = labels[~as_text(labels).duplicated()]
+    texts = as_text(labels)
+    if all(text.removeprefix("-").isdecimal() and len(text) < 19 for text in texts):
+        return labels[np.argsort([int(text) for text in texts], kind="stable")]
+    return labels

@@ -1,0 +1,51 @@
+"""Node labels, which meet by their text."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim import _checks
+from netsim.errors import InputError
+
+
+def as_text(labels: Iterable[Any]) -> pd.Index:
+    """Each label as text, so that 7 meets "7"."""
+    return pd.Index([str(label) for label in labels], dtype=object)
+
+
+def as_labels(labels: Any, what: str = "node") -> pd.Index:
+    """An index of labels that are distinct as text."""
+    if isinstance(labels, range):
+        return pd.RangeIndex(labels, name="node")
+    index = pd.Index(labels if isinstance(labels, pd.Index) else list(labels), tupleize_cols=False)
+    if isinstance(index, pd.MultiIndex):
+        index = index.to_flat_index()
+    texts = index if index.dtype.kind in "iu" else as_text(index)
+    if texts.has_duplicates:
+        repeated = _checks.listing(texts[texts.duplicated()].unique())
+        raise InputError(f"the {what} {repeated} appears more than once")
+    return index.rename("node")
+
+
+def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:
+    """Where each wanted label stands in ``among``, or -1."""
+    if wanted.dtype.kind in "iu" and among.dtype.kind in "iu":
+        return among.get_indexer(wanted)
+    return as_text(among).get_indexer(as_text(wanted))
+
+
+def locate(wanted: pd.Index, among: pd.Index, where: str) -> np.ndarray:
+    """As `positions`, but a label that is absent from ``where`` is an error."""
+    found = positions(wanted, among)
+    if (found < 0).any():
+        absent = wanted[found < 0].unique()
+        # The likeliest match for a misspelt label is one that nothing else has claimed.
+        unclaimed = among.delete(found[found >= 0])
+        nearest = _checks.hint(absent[0], unclaimed[:10_000]) or _checks.hint(
+            absent[0], among[:10_000]
+        )
+        others = f", {_checks.listing(absent[1:])}" if len(absent) > 1 else ""
+        raise InputError(f"{where} has no node {str(absent[0])!r}{nearest}{others}")
+    return found

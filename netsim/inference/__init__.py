@@ -1,0 +1,1 @@
+"""Tests, model choice and forecast scores."""

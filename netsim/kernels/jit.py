@@ -1,0 +1,45 @@
+"""The one place that sets Numba's options."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba's cache watches only a kernel's own file, and ignores the bounds-check switch. Putting
+# both in the cached name keeps a caller from outliving a change to its callee.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_EDITION = f"{zlib.crc32(_SOURCES, bool(numba.config.BOUNDSCHECK)):08x}"  # type: ignore[attr-defined]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, with IEEE arithmetic in the order written."""
+    return _cached(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """As `kernel`, but sums may be reordered so that loops vectorise. NaN keeps its meaning."""
+    return _cached(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into the kernels that call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": False, "fastmath": {"contract"}}
+    return cast(Function, numba.njit(function, **OPTIONS, **options))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    function.__qualname__ += f"_{_EDITION}"
+    try:
+        return cast(Function, numba.njit(function, cache=True, **OPTIONS, **options))
+    except RuntimeError:  # a read-only install with no writable home
+        return cast(Function, numba.njit(function, **OPTIONS, **options))

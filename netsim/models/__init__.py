@@ -1,0 +1,1 @@
+"""Models: each is regressors, a mean function and a noise law."""
