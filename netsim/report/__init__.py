@@ -1,0 +1,5 @@
+"""Tables, plots and the HTML page. Matplotlib loads only with the plots."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submodules=["plots"])

@@ -1,0 +1,187 @@
+"""The tables of a study, as functions of its stored results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from netsim.lab import summaries
+from netsim.lab.nulls import cell_grid, null_cells
+from netsim.lab.summaries import DONE, FAILED, LEVELS, NOT_RUN, analyses_with
+from netsim.report.formats import Table, figure, label, with_error
+
+_PRINTED_ROWS = 100
+_ERRORS = "Monte Carlo standard errors are in parentheses."
+_BOOKKEEPING = {"status", "reason", "warning"}
+_SUMMARISED_WITH = {
+    "pvalue": {"pvalue", "statistic", "df"},
+    "estimate": {"estimate", "std_error", "lower", "upper"},
+}
+
+
+def study_text(results: xr.Dataset) -> str:
+    """The tables of a study, for a terminal."""
+    tables = [table.text(_PRINTED_ROWS) for table in study_tables(results)]
+    return "\n\n".join([progress_text(results), *tables])
+
+
+def study_tables(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) -> list[Table]:
+    """Every table that applies to these results."""
+    summaries.check_results(results)
+    tables = []
+    if analyses_with(results, "pvalue"):
+        tables.append(_rejections(results, levels, null))
+        is_null = null_cells(results, null)
+        if is_null.any():
+            tables.append(_sizes(results, levels, null))
+        if is_null.any() and not is_null.all():
+            tables.append(_adjusted_power(results, levels, null))
+    if analyses_with(results, "estimate"):
+        tables.append(_estimates(results))
+    if others := _other_quantities(results):
+        tables.append(_means(results, others))
+    if len(failures := summaries.failures(results)):
+        tables.append(_failures(failures))
+    return tables
+
+
+def progress_text(results: xr.Dataset) -> str:
+    """The size of a study and how much of it is done, in a sentence."""
+    names = analyses_with(summaries.check_results(results), "status")
+    done, failed, waiting = (
+        sum(int((results[f"{name}_status"] == state).sum()) for name in names)
+        for state in (DONE, FAILED, NOT_RUN)
+    )
+    cells, replicates = cell_grid(results).size, results.sizes["replicate"]
+    size = (
+        f"{cells:,} cell{'s' * (cells != 1)} of {replicates:,} replicate{'s' * (replicates != 1)}"
+    )
+    state = f"{done:,} analyses done, {failed:,} failed"
+    return f"{size}: {state}{f', {waiting:,} not run' if waiting else ''}."
+
+
+def _rejections(results: xr.Dataset, levels: Any, null: Any) -> Table:
+    data, keys = _tidy(summaries.rejection_rates(results, levels, null=null))
+    shown = _by_level(data, keys, _with_errors(data, "rate", "mcse", 3))
+    note = f"The share of valid replicates with p <= level. {_ERRORS}"
+    if data["null"].any():
+        first = data[data.level == data.level[0]]
+        shown.insert(len(keys) - 1, "rate is", np.where(first["null"], "size", "power"))
+    else:
+        note += " No cell is marked as null, so there is no verdict on size or size-adjusted power."
+    return Table("rejection_rates", "Rejection rates", note, data, shown)
+
+
+def _sizes(results: xr.Dataset, levels: Any, null: Any) -> Table:
+    data, keys = _tidy(summaries.size_verdict(results, levels, null=null))
+    data = data[data.pop("null")]
+    note = (
+        "Liberal or conservative: the exact 99% interval for the size lies above or below the "
+        "level. Undecided: too few replicates to tell."
+    )
+    return Table(
+        "size", "Verdict on size", note, data, _by_level(data, keys, data.verdict.tolist())
+    )
+
+
+def _adjusted_power(results: xr.Dataset, levels: Any, null: Any) -> Table:
+    data, keys = _tidy(summaries.adjusted_rates(results, levels, null))
+    data = data[~data.pop("null")]
+    texts = np.where(data.matched, _with_errors(data, "rate", "mcse", 3), "no null cell")
+    note = (
+        "Critical values come from the null cell with the same graph, steps and other settings; "
+        "n/a where it has too few replicates. The errors in parentheses allow for that."
+    )
+    shown = _by_level(data, keys, texts.tolist())
+    return Table("size_adjusted_power", "Size-adjusted power", note, data, shown)
+
+
+def _estimates(results: xr.Dataset) -> Table:
+    data, keys = _tidy(summaries.estimation_summary(results))
+    if data.valid.any():
+        data = data[data.valid > 0]
+    measures = {
+        "truth": data.truth.map(figure),
+        "mean": data.estimate.map(figure),
+        "bias": _with_errors(data, "bias", "bias_mcse"),
+        "RMSE": _with_errors(data, "rmse", "rmse_mcse"),
+        "coverage": _with_errors(data, "coverage", "coverage_mcse", 3),
+        "valid": _counts(data.valid),
+    }
+    note = f"Coverage is that of the 95% interval. {_ERRORS}"
+    return Table("estimates", "Estimates", note, data, _labels(data, keys).assign(**measures))
+
+
+def _other_quantities(results: xr.Dataset) -> list[str]:
+    """The numeric variables that no other table covers."""
+
+    def covered(analysis: str) -> set[str]:
+        own = [names for key, names in _SUMMARISED_WITH.items() if f"{analysis}_{key}" in results]
+        return _BOOKKEEPING.union(*own)
+
+    return [
+        str(name)
+        for name, values in results.data_vars.items()
+        if "replicate" in values.dims
+        and values.dtype.kind in "fiub"
+        and values.attrs["quantity"] not in covered(values.attrs["analysis"])
+    ]
+
+
+def _means(results: xr.Dataset, variables: list[str]) -> Table:
+    parts = []
+    for name in variables:
+        part, keys = _tidy(summaries.mean_summary(results, name))
+        where = pd.DataFrame({"analysis": results[name].attrs["analysis"]}, part.index)
+        parts.append(where.join(part.astype(dict.fromkeys(keys, object))).assign(variable=name))
+    data = pd.concat(parts, ignore_index=True)
+    measures = ["mean", "mcse", "sd", "valid"]
+    keys = ["variable", *data.columns.drop(["analysis", "variable", *measures])]
+    data = data[[*keys, *measures]]
+    if data.valid.any():
+        data = data[data.valid > 0]
+    shown = _labels(data, keys).assign(
+        mean=_with_errors(data, "mean", "mcse"), sd=data.sd.map(figure), valid=_counts(data.valid)
+    )
+    return Table("means", "Other quantities", _ERRORS, data, shown)
+
+
+def _failures(data: pd.DataFrame) -> Table:
+    groups = data.groupby(["analysis", "kind", "message"], sort=False)["count"]
+    totals = groups.agg(replicates="sum", cells="size").reset_index()
+    totals = totals.sort_values(["kind", "replicates"], ascending=[True, False], kind="stable")
+    shown = totals.assign(replicates=_counts(totals.replicates), cells=_counts(totals.cells))
+    note = "A failed replicate is left out of its own analysis only, and is never redrawn."
+    columns = ["analysis", "kind", "replicates", "cells", "message"]
+    return Table("failures", "Failures and warnings", note, data, shown[columns])
+
+
+def _tidy(summary: xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each entry of a summary, and the names of the columns that tell rows apart."""
+    keys = [str(dim) for dim in summary.valid.dims]
+    if not keys:
+        return pd.DataFrame({name: [summary[name].item()] for name in summary}), keys
+    return summary.to_dataframe(keys).reset_index(), keys
+
+
+def _by_level(data: pd.DataFrame, keys: list[str], texts: list[str]) -> pd.DataFrame:
+    """A column for each level, which is the key that runs fastest."""
+    levels = data.level.unique()
+    first = data.iloc[:: len(levels)]
+    columns = {f"at {label(level)}": texts[i :: len(levels)] for i, level in enumerate(levels)}
+    return _labels(first, keys[:-1]).assign(**columns, valid=_counts(first.valid))
+
+
+def _labels(data: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    return data[keys].map(lambda value: "" if pd.isna(value) else label(value))
+
+
+def _with_errors(
+    data: pd.DataFrame, value: str, error: str, decimals: int | None = None
+) -> list[str]:
+    return [with_error(*pair, decimals) for pair in zip(data[value], data[error], strict=True)]
+
+
+def _counts(counts: pd.Series) -> list[str]:
+    return [f"{int(count):,}" for count in counts]
