@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -14,6 +15,8 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without Numba's runtime a callee does no reference counting, which would dominate a short loop.
+_CALLEE: dict[str, Any] = {**OPTIONS, "_nrt": False}
 
 # Numba's cache watches only a kernel's own file, and ignores the bounds-check switch. Putting
 # both in the cached name keeps a caller from outliving a change to its callee.
@@ -32,9 +35,37 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": False, "fastmath": {"contract"}}
-    return cast(Function, numba.njit(function, **OPTIONS, **options))
+    """Compile a small function into the kernels that call it. It cannot make arrays."""
+    return _callee(function, forceinline=True, fastmath={"contract"})
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. It cannot make arrays."""
+    return _callee(function, fastmath={"contract"})
+
+
+def variant(generic: Callable[..., Any], holder: type) -> Callable[[Function], Function]:
+    """Make a subroutine the meaning of ``generic`` when its first argument is a ``holder``.
+
+    The choice is made by named tuple class at compile time, so a kernel is compiled only with the
+    variants that are used, and still caches.
+    """
+
+    def register(function: Function) -> Function:
+        compiled = subroutine(function)
+
+        @overload(generic, jit_options=_CALLEE)
+        def choose(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202
+            chosen = getattr(arguments[0], "instance_class", None) is holder
+            return (lambda *arguments: compiled(*arguments)) if chosen else None
+
+        return compiled
+
+    return register
+
+
+def _callee(function: Function, **options: Any) -> Function:
+    return cast(Function, register_jitable(**_CALLEE, **options)(function))
 
 
 def _cached(function: Function, **options: Any) -> Function:
