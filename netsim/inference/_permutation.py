@@ -1,0 +1,71 @@
+"""The law of a statistic when the values are dealt to the nodes at random."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netsim import _checks, limits
+from netsim.inference.result import monte_carlo_pvalue
+from netsim.kernels.permutation import shuffle_columns
+from netsim.kernels.random import seed_state
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+
+# A batch should stay in the cache, yet be wide enough to vectorise while memory allows.
+_CACHED_CELLS = 2**15
+_MOST_CELLS = 2**22
+_VECTOR_WIDTH = 32
+
+
+def permuted(
+    values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray], draws: int, rng: _checks.Seed
+) -> np.ndarray:
+    """A statistic of random permutations of ``values``, with the draws on the first axis.
+
+    ``statistic`` gets a permutation in each column, and returns a row or a number for each.
+    """
+    draws = _checks.integer("draws", draws, 1, limits.DRAWS)
+    state, size = seed_state(_checks.generator(rng)), len(values)
+    width = _VECTOR_WIDTH * min(max(_CACHED_CELLS // (size * _VECTOR_WIDTH), 1), 8)
+    width = min(width, max(_MOST_CELLS // size, 1), draws)
+    batch = np.empty((size, width), values.dtype)
+    results = []
+    for _ in range(0, draws, width):
+        shuffle_columns(values, batch, state)
+        results.append(statistic(batch))
+    return np.concatenate(results)[:draws]
+
+
+def tail_pvalue(observed: Any, simulated: np.ndarray, alternative: str = "two-sided") -> Any:
+    """A Monte Carlo p-value for one tail, or twice the smaller of the two."""
+    return pick_tail(
+        monte_carlo_pvalue(observed, simulated),
+        monte_carlo_pvalue(-observed, -simulated),
+        alternative,
+    )
+
+
+def pick_tail(greater: Any, less: Any, alternative: str) -> Any:
+    """The p-value for an alternative, from those of the two tails."""
+    if alternative == "two-sided":
+        return np.minimum(2 * np.minimum(greater, less), 1)
+    return greater if alternative == "greater" else less
+
+
+def pair_covariance(n: Any, kurtosis: Any, same: Any, overlap: Any, product: Any) -> Any:
+    """The covariance over all n! permutations of two sums Σ v_ij z_i z_j / Σ z², for centred z.
+
+    With weights v and w on unordered pairs, ``same`` is Σ v_ij w_ij, ``overlap`` is
+    Σ_i (Σ_j v_ij)(Σ_j w_ij), and ``product`` is (Σ v_ij)(Σ w_ij).
+    """
+    n = n * 1.0  # its fifth power overflows an integer
+    scale = n * n * (n - 1)
+    one_pair = (n - kurtosis) / scale
+    shared_node = (2 * kurtosis - n) / (scale * (n - 2))
+    disjoint = 3 * (n - 2 * kurtosis) / (scale * (n - 2) * (n - 3))
+    return (
+        (one_pair - 2 * shared_node + disjoint) * same
+        + (shared_node - disjoint) * overlap
+        + (disjoint - 1 / (scale * (n - 1))) * product
+    )

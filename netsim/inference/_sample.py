@@ -1,0 +1,68 @@
+"""What the tests of autocorrelation take: a value for each node, a series, or a fit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim import _checks
+from netsim.errors import InputError
+from netsim.graphs.align import align_series, graph_on
+from netsim.graphs.convert import as_graph
+from netsim.graphs.graph import Graph
+from netsim.models._fields import complete_values
+
+
+class Sample(NamedTuple):
+    """Data on their graph."""
+
+    values: np.ndarray
+    """Axes (node,), or (time, node) with NaN for what is missing."""
+    graph: Graph
+    fit: Any = None
+    """The fit whose standardised residuals the values are, if any."""
+
+    @property
+    def subject(self) -> str:
+        """What is tested, in a word."""
+        return "values" if self.fit is None else "residuals"
+
+    def method(self, method: str | None, options: tuple[str, ...]) -> str:
+        """A checked method: by default the first option for data, and the bootstrap for a fit."""
+        if method is None:
+            return options[0] if self.fit is None else "parametric"
+        if _checks.choice("method", method, options) == "parametric" and self.fit is None:
+            raise InputError("method='parametric' refits a model: pass a fit in place of values")
+        return method
+
+
+def is_fit(thing: Any) -> bool:
+    """Whether something is a fitted model that can be simulated and fitted again."""
+    return hasattr(type(thing), "refit")
+
+
+def as_sample(values: Any, graph: Any) -> Sample:
+    """Data, or a fit's residuals, on ``graph``. A fit brings its own graph unless given another."""
+    if is_fit(values):
+        own = values.graph
+        graph = own if graph is None else graph_on(as_graph(graph), own.labels)
+        return Sample(values._standardized, graph, values)
+    if graph is None:
+        raise InputError("values need their graph: only a fit brings its own")
+    if _is_series(values):
+        panel = align_series(values, graph)
+        return Sample(panel.values.astype(float, copy=False), panel.graph)
+    return Sample(*complete_values(values, graph))
+
+
+def _is_series(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return bool(values) and isinstance(values[0], list | tuple | np.ndarray)
+    return getattr(values, "ndim", 1) == 2
+
+
+def scaled(deviations: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Deviations scaled along the last axis so that their squares add up to 1, and Σ z⁴."""
+    z = deviations / np.abs(deviations).max(axis=-1, keepdims=True)  # so that squares stay finite
+    z /= np.sqrt((z * z).sum(axis=-1, keepdims=True))
+    squares = z * z
+    return z, (squares * squares).sum(axis=-1)
