@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,16 +40,21 @@ def null_cells(results: xr.Dataset, null: Any = None) -> xr.DataArray:
 
 def _where(grid: xr.DataArray, dim: str, values: Any) -> xr.DataArray:
     labels = grid[_checks.choice("a key of null", dim, [str(dim) for dim in grid.dims])]
-    chosen = xr.zeros_like(labels, bool)
-    for value in np.atleast_1d(values):
-        numeric = labels.dtype.kind in "fi" and value.dtype.kind in "fi"
-        same = np.isclose(labels, value, rtol=1e-9, atol=0) if numeric else labels.values == value
-        if not same.any():
+    known = [_comparable(label) for label in labels.values.tolist()]
+    chosen = np.zeros(len(known), bool)
+    for value in np.atleast_1d(np.array(values, object)):
+        if not any(same := [label == _comparable(value) for label in known]):
             raise InputError(
                 f"no cell has {dim} = {value}: it takes {_checks.listing(labels.data)}"
             )
         chosen |= same
-    return chosen
+    return labels.copy(data=chosen)
+
+
+def _comparable(label: Any) -> Any:
+    """A label such that 0.3, 3 * 0.1 and "0.30" are the same."""
+    value = _parsed(label)
+    return f"{value:z.12g}" if isinstance(value, numbers.Real) else value
 
 
 def null_partners(results: xr.Dataset, null: xr.DataArray) -> np.ndarray:
@@ -78,7 +84,8 @@ def _effect_settings(settings: pd.DataFrame, is_null: np.ndarray) -> list[str]:
     return [
         key
         for key, values in settings.items()
-        if key.startswith("model") and not set(values[is_null]) & set(values[~is_null])
+        if key in form
+        or (key.startswith("model") and set(values[is_null]).isdisjoint(values[~is_null]))
     ]
 
 

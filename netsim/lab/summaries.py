@@ -42,7 +42,7 @@ def rejection_rates(
         ``rate``, ``mcse`` = √(rate (1 - rate) / valid) and ``valid``, over ``analysis``, the cell
         dimensions and ``level``. The coordinate ``null`` tells a size from a power.
     """
-    level = _levels(levels)
+    level = check_levels(levels)
 
     def rates(analysis: str) -> xr.Dataset:
         pvalue = valid_values(results, f"{analysis}_pvalue")
@@ -128,7 +128,7 @@ def size_adjusted_power(
 
 def adjusted_rates(results: xr.Dataset, levels: Any, null: Any) -> xr.Dataset:
     """As `size_adjusted_power`, but silent about cells that have no null cell."""
-    level = _levels(levels)
+    level = check_levels(levels)
     results = _clear_of(results, "level", "rate", "mcse", "matched")
     is_null = null_cells(results, null)
     partners = null_partners(results, is_null).reshape(is_null.shape)
@@ -327,7 +327,8 @@ def _require_null(null: xr.DataArray) -> None:
         )
 
 
-def _levels(levels: Any) -> xr.DataArray:
+def check_levels(levels: Any) -> xr.DataArray:
+    """Distinct levels, along their own dimension."""
     given = np.ravel(list(levels) if np.iterable(levels) else levels).tolist()
     clean = list(dict.fromkeys(_checks.number("a level", x, 0, 1, strict=True) for x in given))
     if not clean:

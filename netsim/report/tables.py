@@ -20,9 +20,9 @@ _SUMMARISED_WITH = {
 }
 
 
-def study_text(results: xr.Dataset) -> str:
+def study_text(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) -> str:
     """The tables of a study, for a terminal."""
-    tables = [table.text(_PRINTED_ROWS) for table in study_tables(results)]
+    tables = [table.text(_PRINTED_ROWS) for table in study_tables(results, levels, null)]
     return "\n\n".join([progress_text(results), *tables])
 
 

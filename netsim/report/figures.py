@@ -1,0 +1,94 @@
+"""Which plots a study's report shows, as images that need no other file."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from netsim.lab import summaries
+from netsim.lab.nulls import null_cells
+from netsim.report import plots
+from netsim.report.plots._studies import MOST_NAMED, effect_dimension, has_chi2_law
+
+_MOST_PANELS = 12
+_BAND = "The grey band holds 95% of a correct test's values at each point."
+
+
+class Gallery(NamedTuple):
+    """Plots of one kind. Each image is a description and a data URI."""
+
+    name: str
+    title: str
+    note: str
+    images: list[tuple[str, str]]
+
+
+def study_figures(results: xr.Dataset, level: float, null: Any) -> list[Gallery]:
+    """Power curves, p-value plots and QQ plots of the tests that have valid replicates."""
+    is_null = null_cells(results, null)
+    results = results.assign(null=is_null)
+    shown = is_null | ~is_null.any()
+    tests = summaries.analyses_with(results, "pvalue")
+    valid = {name: summaries.valid_values(results, f"{name}_pvalue").notnull() for name in tests}
+    calibrated = [name for name in tests if (valid[name] & shown).any()]
+    cells = "each null cell" if is_null.any() else "each cell (none is marked as null)"
+    galleries = [
+        _power_gallery(results, [name for name in tests if valid[name].any()], level),
+        Gallery(
+            "pvalues",
+            "P-values",
+            f"A curve for {cells}. Above the diagonal a test rejects too often. {_BAND}",
+            [_image(plots.pvalues, results, name) for name in calibrated],
+        ),
+        Gallery(
+            "quantiles",
+            "Statistics against their reference law",
+            f"Quantiles in {cells}, for the tests whose law is χ². {_BAND}",
+            [
+                _image(plots.statistic_qq, results, name)
+                for name in calibrated
+                if has_chi2_law(results, name)
+            ],
+        ),
+    ]
+    return [gallery for gallery in galleries if gallery.images]
+
+
+def _power_gallery(results: xr.Dataset, tests: list[str], level: float) -> Gallery:
+    """All tests in one panel if it stays readable, else a panel for each test and setting."""
+    note = "Bars are two Monte Carlo errors, hollow markers null cells, the dashed line the level."
+    null = results["null"]
+    x = effect_dimension(null)
+    others = [dim for dim in null.dims if dim != x and null.sizes[dim] > 1]
+    curves = null.size // null.sizes[x] if x else 0
+    panels: list[tuple[xr.Dataset, str | None]]
+    if not (x and tests):
+        panels = []
+    elif curves * len(tests) <= MOST_NAMED:
+        panels = [(results, None)]
+    elif curves <= MOST_NAMED or len(others) < 2:
+        panels = [(results, name) for name in tests]
+    else:
+        split = min(others, key=lambda dim: null.sizes[dim])
+        count = null.sizes[split]
+        places = np.unique(np.linspace(0, count - 1, max(_MOST_PANELS // len(tests), 2)).round())
+        panels = [(results.isel({split: int(i)}), name) for name in tests for i in places]
+        if len(places) < count:
+            note += f" Shown for {len(places)} of the {count} values of {split}."
+    images = [_image(plots.power_curves, *panel, level=level) for panel in panels]
+    return Gallery("power", "Power curves", note, images)
+
+
+def _image(
+    plot: Callable[..., Any], results: xr.Dataset, analysis: str | None, **options: Any
+) -> tuple[str, str]:
+    # A Figure of its own keeps pyplot's state and backend out of it.
+    figure = Figure(figsize=(5.4, 4.2), dpi=150, layout="constrained")
+    ax = plot(results, analysis, ax=figure.subplots(), **options)
+    figure.savefig(png := io.BytesIO(), format="png")
+    description = f"{ax.get_title('left') or 'All tests'}: {ax.get_ylabel()} by {ax.get_xlabel()}"
+    return description, f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"

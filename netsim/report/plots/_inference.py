@@ -1,0 +1,99 @@
+"""Plots of test results and of network autocorrelation."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from scipy import special
+
+from netsim.errors import InputError
+from netsim.report.plots._canvas import (
+    BAND,
+    DATA,
+    MAIN,
+    REFERENCE,
+    SECOND,
+    axes,
+    finished,
+    literal,
+    require,
+)
+
+
+def profile(test: Any, *, ax: Axes | None = None) -> Axes:
+    """LM(γ) over the grid of a linearity test against "smooth" or "threshold".
+
+    The dashed line is the χ² critical value at one fixed γ. The largest LM needs a higher one,
+    which the p-value allows for.
+    """
+    require(test, "profile", "a linearity test against 'smooth' or 'threshold'")
+    lm = test.profile
+    ax = axes(ax)
+    steps = "steps-post" if test.against == "threshold" else "default"
+    ax.plot(lm.index, lm, color=MAIN, drawstyle=steps)
+    peak = f"largest: {lm.max():.4g} at γ = {lm.idxmax():.3g}"
+    ax.plot(lm.idxmax(), lm.max(), "o", color=SECOND, label=peak)
+    if test.df:
+        ax.axhline(special.chdtri(test.df, 0.05), label=f"5% point of χ²({test.df})", **REFERENCE)
+    ax.set_ylim(bottom=0)
+    title = f"Linearity against {test.against}: p = {test.pvalue:.3g} ({test.method})"
+    return finished(ax, title, "γ", "LM(γ)")
+
+
+def correlogram(test: Any, *, ax: Axes | None = None) -> Axes:
+    """The standardized autocorrelation z at each lag of a Ljung-Box test.
+
+    Under independence each bar stays inside the band with probability 0.95.
+    """
+    require(test, "terms", "the result of ljung_box")
+    z = test.terms["z"]
+    places, critical = np.arange(len(z)), special.ndtri(0.975)
+    ax = axes(ax)
+    ax.axhspan(-critical, critical, label="95% band", **BAND)
+    ax.bar(places, z, 0.5, color=np.where(z.abs() > critical, SECOND, MAIN))
+    ax.axhline(0, color=DATA, linewidth=0.8)
+    names = [", ".join(map(str, lag)) if isinstance(lag, tuple) else lag for lag in z.index]
+    every = -(-len(z) // 12)
+    ax.set_xticks(places[::every], map(literal, names[::every]))
+    ax.set_xlim(-0.75, len(z) - 0.25)
+    title = f"Network correlogram: Q = {test.statistic:.4g}, p = {test.pvalue:.3g} ({test.method})"
+    lag = ", ".join(str(name or "lag").replace("_", " ") for name in z.index.names)
+    return finished(ax, title, lag, "standardized autocorrelation")
+
+
+def corbit(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """The Corbit plot of `nacf` or `pnacf`.
+
+    Each ring is a stage, and lags run anticlockwise from the right. A dot's colour is the value and
+    its area the magnitude; the centre dot stands for zero.
+    """
+    if not isinstance(values, xr.DataArray) or set(values.dims) != {"lag", "stage"}:
+        raise InputError("this plot needs the result of nacf or pnacf, over lag and stage")
+    grid = values.transpose("lag", "stage").values
+    lags, rings = len(grid), np.arange(1, grid.shape[1] + 1)
+    spokes = np.exp(2j * np.pi * np.arange(lags) / lags)
+    places, dots = np.append(np.outer(spokes, rings), 0), np.append(grid, 0)
+    edge = len(rings) + 0.75
+    ax = axes(ax, (6, 5))
+    beside = np.exp(-1j * np.pi / max(lags, 4))
+    for ring, stage in zip(rings, values["stage"].values, strict=True):
+        ax.add_patch(Circle((0, 0), ring, fill=False, color="#cccccc", linewidth=0.8))
+        at = ring * beside
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+        style: dict[str, Any] = {"size": "x-small", "color": DATA, "bbox": box, "zorder": 1.5}
+        ax.text(at.real, at.imag, f"r={stage}", ha="center", va="center", **style)
+    for spoke, lag in zip(edge * spokes, values["lag"].values, strict=True):
+        ax.text(spoke.real, spoke.imag, str(lag), ha="center", va="center", size="small")
+    # The widest dot fills the gap between rings, or between spokes on the innermost ring.
+    widest = min(130 / edge * min(0.8, 2 * np.pi / lags), 26)
+    area = 6 + widest**2 * np.abs(dots) / (np.nanmax(np.abs(dots)) or 1)
+    drawn = ax.scatter(places.real, places.imag, area, dots, cmap="viridis", zorder=2)
+    name = str(values.name or "autocorrelation")
+    name = name.upper() if name.endswith("acf") else name
+    ax.figure.colorbar(drawn, ax=ax, shrink=0.75, ticks=MaxNLocator(6), label=literal(name))
+    ax.set(aspect="equal", xlim=(-edge - 0.3, edge + 0.3), ylim=(-edge - 0.3, edge + 0.3))
+    ax.set_axis_off()
+    return finished(ax, f"{name} by lag (around) and stage r (outwards)", "", "")

@@ -1,0 +1,170 @@
+"""Plots of fits and forecasts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy import special
+
+from netsim import _checks
+from netsim.errors import InputError
+from netsim.graphs.align import unpack_series
+from netsim.graphs.labels import as_labels, locate
+from netsim.report.plots._canvas import (
+    BAND,
+    DATA,
+    MAIN,
+    REFERENCE,
+    SECOND,
+    axes,
+    finished,
+    literal,
+    require,
+    thinned,
+)
+
+if TYPE_CHECKING:
+    from netsim.models.fit import Fit
+    from netsim.models.forecast import Forecast
+
+
+def fitted(fit: Fit, node: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The series and its fitted values, at one node or, by default, averaged over the nodes."""
+    require(fit, "series", "the fit of a series")
+    labels = fit.graph.labels
+    seen, expected = (_line(values, labels, node) for values in (fit.series, fit.fitted))
+    ax = axes(ax, (8, 3.6))
+    times = _time_axis(ax, seen.index)
+    ax.plot(times, seen, color=DATA, linewidth=0.9, marker=".", markersize=3, label="observed")
+    ax.plot(times[len(seen) - len(expected) :], expected, color=SECOND, lw=1.2, label="fitted")
+    return finished(ax, "Fitted values, one step ahead", "time", _subject(node))
+
+
+def forecast(
+    forecast: Forecast,
+    node: Any = None,
+    *,
+    history: Any = None,
+    actual: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A forecast and its interval, at one node or, by default, averaged over the nodes.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    node : label, optional
+    history : series, optional
+        Rows to draw before the forecast.
+    actual : series, optional
+        What then happened, from the first step of the forecast on.
+    ax : Axes, optional
+    """
+    require(forecast, "paths", "a Forecast")
+    labels = forecast.mean.indexes["node"]
+    mean = _line(forecast.mean, labels, node)
+    if node is None:
+        tail = (1 - forecast.level) / 2
+        lower, upper = forecast.paths.mean("node").quantile([tail, 1 - tail], "path").values
+    else:
+        lower, upper = (_line(end, labels, node) for end in (forecast.lower, forecast.upper))
+    past = mean.iloc[:0] if history is None else _line(history, labels, node)
+    future = mean.iloc[:0] if actual is None else _line(actual, labels, node).iloc[: len(mean)]
+    ax = axes(ax, (8, 3.6))
+    index = past.index.append(mean.index) if len(past) else mean.index
+    times = _time_axis(ax, index)
+    before, ahead = times[: len(past)], times[len(past) :]
+    if len(past):
+        ax.plot(before, past, color=DATA, linewidth=0.9, marker=".", markersize=3, label="observed")
+    interval: Any = {"color": MAIN, "alpha": 0.2, "label": f"{100 * forecast.level:g}% interval"}
+    if len(mean) > 1:
+        ax.fill_between(ahead, lower, upper, linewidth=0, **interval)
+    else:
+        ax.vlines(ahead, lower, upper, linewidth=6, **interval)
+    ax.plot(ahead, mean, color=MAIN, marker=".", label="forecast")
+    if len(future):
+        ax.plot(ahead[: len(future)], future, "o", color=SECOND, markersize=4, label="actual")
+    return finished(ax, "Forecast", "time", _subject(node))
+
+
+def residual_qq(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Quantiles of the standardized (Pearson) residuals against the standard normal law.
+
+    Small counts are skewed even when the model is right: judge those by `pit`.
+    """
+    require(fit, "standardized_residuals", "a fit")
+    residuals = np.sort(np.asarray(fit.standardized_residuals), axis=None)
+    residuals = residuals[np.isfinite(residuals)]
+    ranks = thinned(len(residuals), 2000)
+    normal = special.ndtri((ranks + 0.5) / len(residuals))
+    ax = axes(ax, (4.8, 4.4))
+    ax.axline((0, 0), slope=1, **REFERENCE)
+    ax.plot(normal, residuals[ranks], ".", color=MAIN, markersize=4)
+    return finished(ax, "Residual quantiles", "standard normal", "standardized residual")
+
+
+def pit(
+    forecast: Forecast,
+    actual: Any,
+    *,
+    bins: int = 10,
+    rng: _checks.Seed = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The histogram of a forecast's randomised probability integral transform.
+
+    It is flat when the forecast is calibrated, U-shaped when its spread is too small, and humped
+    when too large. The band holds 95% of bars if the values are independent, so it is too narrow
+    for dependent nodes.
+    """
+    from scipy.stats import binom
+
+    require(forecast, "paths", "a Forecast")
+    bins = _checks.integer("bins", bins, 2, 1000)
+    values = np.ravel(forecast.pit(actual, rng=rng))
+    values = values[~np.isnan(values)]
+    if not len(values):
+        raise InputError("every actual value is missing")
+    low, high = np.array(binom.interval(0.95, len(values), 1 / bins)) * bins / len(values)
+    ax = axes(ax, (5.2, 4))
+    ax.hist(values, bins, range=(0, 1), density=True, color=MAIN, edgecolor="white", alpha=0.85)
+    ax.axhspan(low, high, **BAND)
+    ax.axhline(1, **REFERENCE)
+    ax.set_xlim(0, 1)
+    return finished(ax, f"Calibration of {len(values):,} forecasts", "PIT", "density")
+
+
+def _line(series: Any, labels: pd.Index, node: Any) -> pd.Series:
+    """One node's values by time, or the mean over the nodes that are not missing."""
+    values, times, own = unpack_series(series)
+    if own is not None:
+        values = values[:, locate(labels, as_labels(own), "the series")]
+    elif values.shape[1] != len(labels):
+        raise InputError(f"the series has {values.shape[1]} columns for {len(labels)} nodes")
+    if node is not None:
+        values = values[:, locate(as_labels([node]), labels, "the series")]
+    return pd.DataFrame(values, times).mean(axis=1)
+
+
+def _subject(node: Any) -> str:
+    return "mean over nodes" if node is None else f"node {node}"
+
+
+def _time_axis(ax: Axes, times: pd.Index) -> np.ndarray:
+    """Where to draw each time. Those that are not ordered numbers or dates are spaced evenly."""
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    if isinstance(times, pd.DatetimeIndex):
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return times.tz_localize(None).to_numpy()
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    if times.dtype.kind in "iuf" and times.is_monotonic_increasing:
+        return times.to_numpy()
+    names: dict[float, Any] = dict(enumerate(times))
+    ax.xaxis.set_major_formatter(lambda place, _: literal(names.get(place, "")))
+    return np.arange(len(times))
