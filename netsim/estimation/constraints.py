@@ -1,0 +1,101 @@
+"""Where parameters may lie, and the best Newton step that stays there."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+_TOUCHING = 1e-9
+
+
+class Constraints(NamedTuple):
+    """Bounds, sums that stay non-negative, and groups whose absolute values sum to at most 1."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    sums: Sequence[Sequence[int]] = ()
+    groups: Sequence[np.ndarray] = ()
+
+    @classmethod
+    def free(cls, size: int) -> "Constraints":
+        """No constraint on any of ``size`` parameters."""
+        return cls(np.full(size, -np.inf), np.full(size, np.inf))
+
+    def interior(self, theta: np.ndarray) -> np.ndarray:
+        """A point near ``theta`` that meets the bounds and groups."""
+        theta = np.clip(
+            theta, self.lower, np.minimum(self.upper, theta) - 0.01 * (theta > self.upper)
+        )
+        for group in self.groups:
+            theta[group] *= min(1, 0.99 / max(np.abs(theta[group]).sum(), 0.5))
+        return theta
+
+    def binding(self, theta: np.ndarray, names: Sequence[str]) -> tuple[str, ...]:
+        """The constraints that hold with equality, in words."""
+        said = [f"{names[j]} >= {self.lower[j]:.2g}" for j in np.flatnonzero(theta <= self.lower)]
+        said += [f"{names[j]} <= {self.upper[j]:.2g}" for j in np.flatnonzero(theta >= self.upper)]
+        for members in self.sums:
+            if theta[list(members)].sum() <= _TOUCHING * np.abs(theta[list(members)]).sum():
+                said.append(" + ".join(names[j] for j in members) + " >= 0")
+        for group in self.groups:
+            if np.abs(theta[group]).sum() >= 1 - _TOUCHING:
+                said.append(" + ".join(f"|{names[j]}|" for j in group) + " <= 1")
+        return tuple(said)
+
+    def best_point(self, theta: np.ndarray, free: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """The allowed point nearest to ``free`` in the metric whose inverse is ``root root′``.
+
+        Constraints join only once they are broken, so the usual step solves nothing, and a group
+        costs the few of its 2^k faces that matter. ``theta`` is an allowed point.
+        """
+        point, faces = free, np.empty((0, len(theta) + 1))
+        for _ in range(100):
+            if not (broken := self._broken(point)):
+                break
+            faces = np.vstack([faces, *broken])
+            point, active = _project(free, root, faces[:, :-1], faces[:, -1])
+            for row in faces[active]:  # a bound is met exactly, not up to rounding
+                if len(where := np.flatnonzero(row[:-1])) == 1:
+                    point[where] = row[-1] / row[where] + 0.0
+        else:
+            return theta
+        return np.clip(point, self.lower, self.upper)
+
+    def _broken(self, point: np.ndarray) -> list[np.ndarray]:
+        """Rows (a, b) of the constraints a·θ ≥ b that a point breaks."""
+
+        def face(members: Sequence[int] | np.ndarray, signs: np.ndarray, least: float) -> None:
+            terms = signs * point[members]
+            if terms.sum() < least - 1e-12 * np.abs(terms).sum():
+                broken.append(np.zeros(len(point) + 1))
+                broken[-1][members], broken[-1][-1] = signs, least
+
+        broken: list[np.ndarray] = []
+        for j in np.flatnonzero(point < self.lower):
+            face([j], np.ones(1), self.lower[j])
+        for j in np.flatnonzero(point > self.upper):
+            face([j], -np.ones(1), -self.upper[j])
+        for members in self.sums:
+            face(list(members), np.ones(len(members)), 0.0)
+        for group in self.groups:
+            face(group, np.where((point[group] < 0) & (self.lower[group] < 0), 1.0, -1.0), -1.0)
+        return broken
+
+
+def _project(
+    free: np.ndarray, root: np.ndarray, rows: np.ndarray, least: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise |z| subject to rows (free + root z) ≥ least: Lawson and Hanson's least distance."""
+    from scipy.optimize import nnls
+
+    faces = rows @ root
+    lengths = np.linalg.norm(faces, axis=1)
+    faces, gaps = faces / lengths[:, None], (least - rows @ free) / lengths
+    target = np.append(np.zeros(len(free)), 1.0)
+    system = np.vstack([faces.T, gaps / gaps.max()])
+    active = nnls(system, target, maxiter=50 * len(gaps))[0] > 0
+    point = free
+    for _ in range(2):  # the second pass removes the rounding of a long first move
+        gaps = (least - rows @ point) / lengths
+        point = point + root @ np.linalg.lstsq(faces[active], gaps[active])[0]
+    return point, active

@@ -1,0 +1,37 @@
+"""Response functions g, which turn the linear predictor η into a mean."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.kernels import simulate
+
+CODES = {
+    "softplus": simulate.SOFTPLUS,
+    "relu": simulate.RELU,
+    "identity": simulate.IDENTITY,
+    "exp": simulate.EXP,
+}
+
+
+class Response(NamedTuple):
+    """One of `CODES`. Softplus is c log(1 + exp(η / c)), where c is ``softness``."""
+
+    name: str = "identity"
+    softness: float = 1.0
+
+    def __call__(self, eta: np.ndarray) -> np.ndarray:
+        """g(η)"""
+        if self.name == "softplus":
+            return self.softness * np.logaddexp(0, eta / self.softness)
+        if self.name == "exp":
+            return np.exp(np.minimum(eta, 300))
+        return np.maximum(eta, 0) if self.name == "relu" else eta
+
+    def slope(self, eta: np.ndarray) -> np.ndarray:
+        """g′(η)"""
+        if self.name == "softplus":
+            return np.exp(-np.logaddexp(0, -eta / self.softness))
+        if self.name == "exp":
+            return self(eta)
+        return (eta > 0).astype(float) if self.name == "relu" else np.ones_like(eta)

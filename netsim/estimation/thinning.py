@@ -1,0 +1,73 @@
+"""The exact likelihood of counts that are a Poisson innovation plus thinned lags."""
+
+from functools import partial
+
+import numpy as np
+
+from netsim.estimation.constraints import Constraints
+from netsim.estimation.design import Design
+from netsim.estimation.estimators import estimate
+from netsim.estimation.losses import Loss
+from netsim.estimation.objective import Terms
+from netsim.estimation.solver import Solution, maximise
+from netsim.kernels.neighbours import Stages
+from netsim.kernels.thinning import thinning_likelihood
+
+# On the very edge some counts are impossible, and the likelihood has no derivative.
+MARGIN = 1e-8
+
+
+def maximum_likelihood(design: Design, loss: Loss, constraints: Constraints) -> Solution:
+    """Maximise it, starting from the Poisson quasi-likelihood ``loss``, which has the same mean."""
+    inside = constraints._replace(
+        lower=np.where(design.has_role("intercept"), MARGIN, constraints.lower),
+        upper=constraints.upper - MARGIN,
+    )
+    start = np.clip(estimate(design, loss, constraints).theta, inside.lower, inside.upper - 0.01)
+    return maximise(partial(_evaluate, design), start, inside)
+
+
+def log_masses(
+    stages: Stages,
+    past: np.ndarray,
+    counts: np.ndarray,
+    rates: np.ndarray,
+    terms: list[tuple[int, int]],
+    coefficients: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What the kernel `thinning_likelihood` writes, with 0 for missing counts."""
+    size = 1 + len(terms)
+    out = tuple(np.zeros(counts.shape + shape) for shape in [(), (size,), (size, size)])
+    by_node = np.broadcast_to(coefficients, (len(terms), counts.shape[1])).copy()
+    thinning_likelihood(stages, past, counts, rates, np.array(terms, np.int64), by_node, *out)
+    return out[0], out[1], out[2]
+
+
+def _evaluate(design: Design, theta: np.ndarray) -> Terms:
+    thinned = np.array([column.lag > 0 for column in design.columns])
+    terms = [(column.lag, column.stage) for column in design.columns if column.lag]
+    # Intercept and covariates act through the rate, which is the kernel's coordinate 0.
+    coordinate, places = np.where(thinned, thinned.cumsum(), 0), design.places
+    objective = 0.0
+    scores, hessian = np.zeros((len(design.response), len(theta))), np.zeros((len(theta),) * 2)
+    for block in design.blocks():
+        rates = design.predictor(block, np.where(thinned[design.owners], 0, theta))
+        counts = block.response
+        counts = counts if block.kept is None else np.where(block.kept, counts, np.nan)
+        past = design.series[block.times.start : block.times.stop + design.first - 1]
+        masses, first, second = log_masses(
+            design.stages, past, counts, rates, terms, theta[places[thinned]]
+        )
+        objective += masses.sum()
+        chain = np.where(thinned[:, None, None], 1.0, block.columns)
+        for a, left in enumerate(chain):
+            _add(scores[block.times].T, (places[a],), (left * first[..., coordinate[a]]).T)
+            for b, right in enumerate(chain):
+                bend = -(left * right * second[..., coordinate[a], coordinate[b]]).sum(axis=0)
+                _add(hessian, (places[a], places[b]), bend)
+    return Terms(objective, scores, hessian)
+
+
+def _add(target: np.ndarray, places: tuple[np.ndarray, ...], by_node: np.ndarray) -> None:
+    shared = len(places[0]) == 1
+    np.add.at(target, places, by_node.sum(axis=0, keepdims=True) if shared else by_node)

@@ -1,0 +1,274 @@
+"""Tests of a linear network autoregression against the three nonlinear forms."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from netsim import _checks, limits
+from netsim._checks import Seed
+from netsim.errors import ConvergenceWarning, InputError, warn
+from netsim.estimation.estimators import estimate
+from netsim.inference import score_test
+from netsim.inference.result import TestResult, monte_carlo_pvalue
+from netsim.models.copulas import Copula
+from netsim.models.fit import Fit
+from netsim.models.fitting import COVARIANCES
+from netsim.models.nonlinear import FORMS
+from netsim.models.profile import gamma_grid, refine_peak
+
+_BOOTSTRAPS = ("bootstrap", "published_bootstrap", "parametric")
+METHODS = {  # the first is the default
+    "drift": ("chi2", *_BOOTSTRAPS),
+    "smooth": ("davies", "chi2", *_BOOTSTRAPS),
+    "threshold": (*_BOOTSTRAPS, "chi2"),
+}
+SUMMARIES = ("sup", "ave", "exp")
+_WORDS = {"drift": "intercept drift", "smooth": "a smooth transition", "threshold": "a threshold"}
+_NUMBERS_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinearityResult(TestResult):
+    """The outcome of `linearity_test`.
+
+    Attributes
+    ----------
+    against, summary : str
+        The alternative, and how LM(γ) became one statistic.
+    gamma : float or None
+        Where LM(γ) is largest. None for drift.
+    profile : Series or None
+        LM by γ, without the points that had to be skipped. None for drift.
+    sign : int or None
+        For drift, the sign of the γ that the data point to.
+    """
+
+    against: str
+    summary: str = "sup"
+    gamma: float | None = None
+    sign: int | None = None
+    profile: pd.Series | None = None
+
+    def _headline(self) -> str:
+        start = f"Against {_WORDS[self.against]}"
+        if self.gamma is None:
+            side = "negative" if self.sign == -1 else "positive"
+            return f"{start} (the data point to a {side} gamma), LM = {self.statistic:.7g}"
+        return (
+            f"{start} (peak at gamma = {self.gamma:.4g}), {self.summary} LM = {self.statistic:.7g}"
+        )
+
+
+class _Test(NamedTuple):
+    against: str
+    delay: int
+    grid: Any
+    refine: bool
+    summary: str
+    classical: bool
+
+    def scores(self, fit: Fit) -> score_test.Scores:
+        """The scores at each usable γ."""
+        if self.against == "drift":
+            if fit._theta[0] == 0:
+                raise InputError("the fitted intercept is 0, so it cannot drift")
+            sums = score_test.drift_sums(fit, self.delay, self.classical)
+            scores = score_test.whiten(fit, sums, np.zeros(1))
+        else:
+            grid = gamma_grid(FORMS[self.against], self.grid, fit._design, fit.counts)
+            scores = self._on(fit, grid)
+        if not len(scores.grid):
+            raise InputError(
+                f"the test against {_WORDS[self.against]} is not defined for these data: "
+                "its added terms have a singular covariance at every gamma"
+            )
+        return scores
+
+    def peak(self, fit: Fit, scores: score_test.Scores) -> tuple[float, float]:
+        """The statistic, and the γ of the largest LM."""
+        profile = scores.statistics
+        if not self.refine:
+            return float(self.summarise(profile)), float(scores.grid[profile.argmax()])
+
+        def height(gamma: float) -> float:
+            return float(self._on(fit, np.array([gamma])).statistics.sum())
+
+        gamma = refine_peak(height, scores.grid, int(profile.argmax()))
+        return height(gamma), gamma
+
+    def summarise(self, profile: np.ndarray) -> np.ndarray:
+        """One number from LM along the last axis."""
+        if self.summary == "exp":
+            return special.logsumexp(profile / 2, axis=-1) - math.log(profile.shape[-1])
+        return profile.max(axis=-1) if self.summary == "sup" else profile.mean(axis=-1)
+
+    def _on(self, fit: Fit, grid: np.ndarray) -> score_test.Scores:
+        sums = score_test.smooth_sums if self.against == "smooth" else score_test.threshold_sums
+        return score_test.whiten(fit, sums(fit, self.delay, self.classical, grid), grid)
+
+
+def linearity_test(
+    fit: Fit,
+    against: str,
+    *,
+    method: str | None = None,
+    delay: int = 1,
+    grid: Any = 100,
+    refine: bool = False,
+    summary: str = "sup",
+    draws: int = 499,
+    cov: str | None = None,
+    copula: Copula | None = None,
+    dispersion: float = 0.0,
+    rng: Seed = None,
+) -> LinearityResult:
+    """Test a linear fit against a nonlinear form, by the quasi-score.
+
+    Under drift LM is χ²(1). For the other forms γ is not identified under the null, so the
+    statistic is M = max LM(γ) over a grid. Davies' bound on its p-value is::
+
+        P(χ²_k ≥ M) + V M^((k-1)/2) exp(-M/2) 2^(-k/2) / Γ(k/2),   V = Σ |Δ √LM(γ)|
+
+    Parameters
+    ----------
+    fit : Fit
+        With a linear mean and coefficients shared by all nodes.
+    against : {"drift", "smooth", "threshold"}
+    method : {"chi2", "davies", "bootstrap", "published_bootstrap", "parametric"}, optional
+        By default chi2, davies and bootstrap for the three forms in turn. ``"bootstrap"``
+        multiplies each time's score by a normal number. ``"published_bootstrap"`` reproduces R's
+        PNAR, whose draws are far too large. ``"parametric"`` simulates, refits and retests, which
+        suits short series. ``"chi2"`` also serves a grid of one γ.
+    delay : int
+        The lag of the neighbour mean that drives the form.
+    grid : int, values or "all"
+        The number of values of γ, the values, or every threshold that the data tell apart.
+    refine : bool
+        Search between grid points for the peak of a smooth transition's LM.
+    summary : {"sup", "ave", "exp"}
+        The maximum of LM, its mean, or log mean exp(LM / 2). The last two need a bootstrap.
+    draws : int
+        The number of bootstrap draws.
+    cov : {"robust", "classical"}, optional
+        The covariance of the scores, by default as in the fit.
+    copula, dispersion
+        The noise of the parametric bootstrap's counts.
+    rng : int or Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    TestResult
+        Also with ``gamma`` and ``profile``, or for drift ``sign``.
+
+    References
+    ----------
+    Armillotta and Fokianos, *Nonlinear network autoregression*, arXiv 2202.03852.
+    """
+    _check_testable(fit, _checks.choice("against", against, METHODS))
+    methods = METHODS[against]
+    method = _checks.choice(f"the method against {against}", method or methods[0], methods)
+    test = _Test(
+        against,
+        _checks.integer("delay", delay, 1, fit.lags),
+        grid,
+        _checks.flag("refine", refine),
+        _checks.choice("summary", summary, SUMMARIES),
+        _checks.choice("cov", cov or fit._options.cov, COVARIANCES) == "classical",
+    )
+    draws = _checks.integer("draws", draws, 1, limits.DRAWS)
+    if summary != "sup" and (against == "drift" or method not in _BOOTSTRAPS):
+        raise InputError(f"summary={summary!r} needs a grid of gamma and a bootstrap method")
+    if refine and (against, summary) != ("smooth", "sup"):
+        raise InputError("refine is for the sup of a smooth transition; thresholds take grid='all'")
+    if method != "parametric" and (copula is not None or dispersion):
+        raise InputError("copula and dispersion belong to method='parametric'")
+
+    scores = test.scores(fit)
+    (statistic, gamma), df = test.peak(fit, scores), scores.effective.shape[2]
+    if method == "parametric":
+        from netsim.inference.bootstrap import parametric_bootstrap
+
+        result = parametric_bootstrap(
+            fit,
+            lambda other: test.peak(other, test.scores(other))[0],
+            draws=draws,
+            copula=copula,
+            dispersion=dispersion,
+            rng=rng,
+        )
+        pvalue, draws = result.pvalue, result.draws or draws
+    elif method in _BOOTSTRAPS:
+        multiplied = scores.effective if method == "bootstrap" else scores.raw
+        simulated = _multiplier_draws(test, multiplied, draws, _checks.generator(rng))
+        # The draws are maxima over the grid, so they meet the grid's statistic, not a refined one.
+        pvalue = monte_carlo_pvalue(test.summarise(scores.statistics), simulated)
+    elif method == "chi2" and len(scores.grid) > 1:
+        raise InputError("method='chi2' holds for one gamma only, as in grid=[0.5]")
+    else:
+        pvalue = _davies(statistic, scores.statistics, df)
+
+    if against == "drift":
+        found = {"sign": int(np.copysign(1, scores.effective.sum() * fit._theta[0]))}
+    else:
+        index = pd.Index(scores.grid, name="gamma")
+        found = {"gamma": gamma, "profile": pd.Series(scores.statistics, index, name="LM")}
+    return LinearityResult(
+        statistic=statistic,
+        pvalue=float(pvalue),
+        df=df,
+        method=method,
+        null="the model is linear",
+        draws=draws if method in _BOOTSTRAPS else None,
+        against=against,
+        summary=summary,
+        **found,
+    )
+
+
+def _check_testable(fit: Fit, against: str) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"linearity_test takes the Fit of a series, not {type(fit).__name__}")
+    options = fit._options
+    obstacles = {
+        "it is nonlinear already: test the linear fit": options.nonlinear is not None,
+        "its mean is not linear: fit with the identity link or response": not options.shell._linear,
+        "it has per-node coefficients, and the alternatives have none": bool(options.per_node),
+        f"the test has no scores for method={fit.method!r}: fit by least squares": (
+            options.estimator.solve is not estimate
+        ),
+        "it has no network term for the alternative to depend on": not max(fit.stages),
+        "GNAR has no intercept to drift: fit NAR": (
+            against == "drift" and not options.model._fits_intercept
+        ),
+    }
+    for reason in (reason for reason, applies in obstacles.items() if applies):
+        raise InputError(f"this fit cannot be tested for linearity, because {reason}")
+    if not fit.converged:
+        warn("the null fit did not converge, so the test is unreliable", ConvergenceWarning)
+
+
+def _davies(peak: float, profile: np.ndarray, df: int) -> float:
+    """Davies' bound, which for one point is the χ² tail."""
+    variation = np.abs(np.diff(np.sqrt(profile))).sum()
+    log_rate = special.xlogy((df - 1) / 2, peak) - peak / 2 - df / 2 * math.log(2)
+    bound = special.chdtrc(df, peak) + variation * math.exp(log_rate - math.lgamma(df / 2))
+    return min(max(bound, math.ulp(0)), 1.0)
+
+
+def _multiplier_draws(
+    test: _Test, scores: np.ndarray, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The statistic with each time's score multiplied by a normal number, the same for every γ."""
+    points, times, k = scores.shape
+    flat = scores.transpose(1, 2, 0).reshape(times, k * points)
+    batch, simulated = max(_NUMBERS_AT_ONCE // max(flat.shape), 16), np.empty(draws)
+    for first in range(0, draws, batch):
+        sums = rng.standard_normal((min(batch, draws - first), times)) @ flat
+        profiles = np.square(sums, out=sums).reshape(-1, k, points).sum(axis=1)
+        simulated[first : first + batch] = test.summarise(profiles)
+    return simulated

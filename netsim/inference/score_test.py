@@ -1,0 +1,147 @@
+"""The score test of a linear fit against added regressors h = gate(x; γ) × some of its own.
+
+With s1 the linear scores and s2_t = Σ_i e h,
+
+    u_t = s2_t - H21 H11⁻¹ s1_t,   Σ = Σ_t u_t u_t′,   LM = (Σ_t u_t)′ Σ⁻¹ (Σ_t u_t).
+
+Summing u_t, where the sources sum s2_t, keeps the size when a coefficient is on its bound.
+Source: Armillotta and Fokianos, *Nonlinear network autoregression* (arXiv 2202.03852).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim import _memory
+from netsim.errors import InputError
+from netsim.estimation.covariance import invert
+from netsim.estimation.grids import past_rounding
+from netsim.estimation.objective import block_weights
+from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
+from netsim.models.fit import Fit
+from netsim.models.nonlinear import SmoothTransition, Threshold
+
+_SINGULAR = 1e-13
+
+
+class Sums(NamedTuple):
+    """What a test needs from the data. The first axis is γ."""
+
+    scores: np.ndarray
+    """(γ, time, k): s2"""
+    cross: np.ndarray
+    """(γ, k, m): H21"""
+    own: np.ndarray | None
+    """(γ, k, k): H22, if the covariance is model-based."""
+
+
+class Scores(NamedTuple):
+    """The usable values of γ, with scores whitened so that LM is the squared length of a sum."""
+
+    grid: np.ndarray
+    effective: np.ndarray
+    """(γ, time, k): Σ^(-1/2) u_t"""
+    raw: np.ndarray
+    """(γ, time, k): Σ^(-1/2) s2_t"""
+
+    @property
+    def statistics(self) -> np.ndarray:
+        """LM at each γ."""
+        return (self.effective.sum(axis=1) ** 2).sum(axis=1)
+
+
+def whiten(fit: Fit, sums: Sums, grid: np.ndarray) -> Scores:
+    """Project the linear scores out, and drop each γ whose Σ is singular."""
+    terms = fit._terms
+    projection = sums.cross @ invert(terms.hessian)[0]
+    effective = sums.scores - terms.scores @ projection.mT
+    if sums.own is None:
+        spread, size = effective.mT @ effective, np.einsum("gtk,gtk->gk", *[sums.scores] * 2)
+    else:
+        spread = terms.scale * (sums.own - projection @ sums.cross.mT)
+        size = terms.scale * np.einsum("gkk->gk", sums.own)
+    unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))
+    values, vectors = np.linalg.eigh(spread * unit[:, :, None] * unit[:, None, :])
+    usable = values[:, 0] > _SINGULAR
+    root = unit[usable, :, None] * vectors[usable] / np.sqrt(values[usable, None, :])
+    return Scores(grid[usable], effective[usable] @ root, sums.scores[usable] @ root)
+
+
+def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
+    """h = -log(1 + |x|), which is ∂λ/∂γ over β0."""
+    design, intercept = fit._design, fit._theta[0]
+    x = design.lagged(design.means[0], delay)
+    scores, cross, own = np.empty(len(x)), np.zeros(design.size), 0.0
+    for block in design.blocks():
+        _, residual, curvature = block_weights(design, block, fit._options.loss, fit._theta)
+        added = np.abs(x[block.times])
+        np.log1p(added, out=added)
+        scores[block.times] = -np.einsum("tn,tn->t", residual, added)
+        curvature *= added
+        cross -= block.columns.reshape(design.size, -1) @ curvature.ravel()
+        own += float(np.vdot(curvature, added)) if classical else 0.0
+    if not classical:  # ∂²λ/∂γ∂β0, which has mean 0 under the model
+        cross[0] -= scores.sum() / intercept
+    return Sums(
+        scores[None, :, None], cross[None, None], np.full((1, 1, 1), own) if classical else None
+    )
+
+
+def smooth_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> Sums:
+    """h = exp(-γ x²) X, for each network regressor X."""
+    spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
+    even = np.allclose(grid, grid[0] + spacing * np.arange(len(grid)), rtol=1e-13, atol=0)
+
+    def sums(power: int) -> tuple[np.ndarray, np.ndarray]:
+        def add(
+            x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray
+        ) -> None:
+            if even:
+                add_smooth_sums(x, features, power * grid[0], power * spacing, by_time, total)
+                return
+            for g, gamma in enumerate(power * grid):
+                one = np.zeros((*by_time.shape[:2], 1)), np.zeros((len(total), 1))
+                add_smooth_sums(x, features, gamma, 0.0, *one)
+                by_time[..., g : g + 1] += one[0]
+                total[:, g : g + 1] += one[1]
+
+        return _gated_sums(fit, delay, gated, len(grid), add)
+
+    gated = fit._design.has_role(*SmoothTransition._gated)
+    return Sums(*sums(1), sums(2)[1][:, :, gated] if classical else None)
+
+
+def threshold_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> Sums:
+    """h = (1, X, Y) where x ≤ γ, and 0 elsewhere."""
+    edges, gated = past_rounding(grid), fit._design.has_role(*Threshold._gated)
+
+    def add(x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray) -> None:
+        add_binned_sums(np.searchsorted(edges, x), features, by_time, total)
+
+    scores, cross = (part.cumsum(axis=0) for part in _gated_sums(fit, delay, gated, len(grid), add))
+    return Sums(scores, cross, cross[:, :, gated] if classical else None)
+
+
+def _gated_sums(
+    fit: Fit, delay: int, gated: np.ndarray, points: int, add: Callable[..., None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pass the features e D_a and w D_a D_b, for gated columns a, through a gate's kernel."""
+    design, k, m = fit._design, int(gated.sum()), len(gated)
+    x = design.lagged(design.means[0], delay)
+    if len(x) <= k:
+        raise InputError(f"a test of {k} added terms needs more than {k} times after the lags")
+    count = -(-k * (1 + m) // GROUP) * GROUP
+    _memory.require(48 * len(x) * k * points, f"a grid of {points:,} points")
+    by_time, totals = np.zeros((len(x), k, points)), np.zeros((count, points))
+    for block in design.blocks():
+        _, residual, curvature = block_weights(design, block, fit._options.loss, fit._theta)
+        features = np.empty((count, *residual.shape))
+        features[k * (1 + m) :] = 0
+        for a, column in enumerate(np.flatnonzero(gated)):
+            np.multiply(residual, block.columns[column], out=features[a])
+            weighted = curvature * block.columns[column]
+            np.multiply(weighted, block.columns, out=features[k + a * m : k + (a + 1) * m])
+        add(x[block.times], features, by_time[block.times], totals)
+    cross = totals[k : k * (1 + m)].T.reshape(points, k, m)
+    return np.ascontiguousarray(by_time.transpose(2, 0, 1)), cross

@@ -1,0 +1,62 @@
+"""Noise laws with independent nodes: additive noise, and Poisson or negative binomial counts."""
+
+import math
+from typing import NamedTuple
+
+from netsim.kernels.counts import poisson
+from netsim.kernels.elementary import exp
+from netsim.kernels.jit import Floats, inline, subroutine, variant
+from netsim.kernels.random import State, fill_normal, log_gamma_variate
+from netsim.kernels.simulate import Step, draw
+
+
+class AdditiveNoise(NamedTuple):
+    """The mean plus ``scale`` (node) times a Student number, which is normal at infinite dof."""
+
+    scale: Floats
+    dof: float
+
+
+class PoissonCounts(NamedTuple):
+    """Independent counts of variance mean + dispersion mean²."""
+
+    dispersion: float
+
+
+@inline
+def student_factor(state: State, dof: float) -> float:
+    """√(dof / χ²), which turns normal numbers into Student ones."""
+    return math.exp(0.5 * (math.log(dof / 2) - log_gamma_variate(state, dof / 2)))
+
+
+@variant(draw, AdditiveNoise)
+def _draw_additive(law: AdditiveNoise, step: Step, out: Floats) -> None:
+    fill_normal(step.state, out)
+    if law.dof < math.inf:
+        for i in range(out.size):
+            out[i] *= student_factor(step.state, law.dof)
+    for i in range(out.size):
+        out[i] = step.mean[i] + law.scale[i] * out[i]
+
+
+@inline
+def disperse(state: State, dispersion: float, mean: Floats) -> None:
+    """Multiply each mean by a gamma number of mean 1 and variance ``dispersion``."""
+    if dispersion > 0:
+        for i in range(mean.size):
+            mean[i] *= dispersion * math.exp(log_gamma_variate(state, 1 / dispersion))
+
+
+@subroutine
+def fill_poisson(state: State, mean: Floats, out: Floats) -> None:
+    """One Poisson count for each mean."""
+    for i in range(out.size):
+        out[i] = exp(-mean[i])
+    for i in range(out.size):
+        out[i] = poisson(state, mean[i], out[i])
+
+
+@variant(draw, PoissonCounts)
+def _draw_poisson(law: PoissonCounts, step: Step, out: Floats) -> None:
+    disperse(step.state, law.dispersion, step.mean)
+    fill_poisson(step.state, step.mean, out)

@@ -1,0 +1,62 @@
+"""Coefficients as users write them: a number, a list by lag, or a Series by node."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from netsim import _checks
+from netsim.errors import InputError
+from netsim.graphs.labels import as_labels, locate
+
+Coefficient: TypeAlias = float | pd.Series
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value lists one item for each lag or stage."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def numbers(name: str, value: Any) -> tuple[float, ...]:
+    """One number or a list of them, as a tuple."""
+    return tuple(_checks.number(name, item) for item in (value if is_list(value) else [value]))
+
+
+def coefficient(name: str, value: Any) -> Coefficient:
+    """A number, or a Series of one for each node."""
+    if is_list(value):
+        raise InputError(f"{name} is a number, or a pandas Series with a number for each node")
+    if not isinstance(value, pd.Series | Mapping):
+        return _checks.number(name, value)
+    values = [_checks.number(f"{name} at node {node}", item) for node, item in value.items()]
+    if not values:
+        raise InputError(f"{name} names no node")
+    return pd.Series(values, as_labels(value.keys()))
+
+
+def on_nodes(name: str, value: Coefficient, labels: pd.Index) -> np.ndarray:
+    """A coefficient at each of a graph's nodes."""
+    if isinstance(value, pd.Series):
+        return value.to_numpy()[locate(labels, value.index, f"the coefficient {name}")]
+    return np.full(len(labels), value)
+
+
+def tidy_lags(ar: Any, network: Any, staged: bool) -> tuple[Any, Any]:
+    """Own and network coefficients over the same lags, with one spelling for each model."""
+    own = [coefficient("ar", item) for item in (ar if is_list(ar) else [ar])]
+    stages = [numbers("network", item) for item in (network if is_list(network) else [network])]
+    if staged and len(stages) > len(own):
+        raise InputError(
+            f"network lists {len(stages)} lags and ar lists {len(own)}: "
+            "the stages of one lag go in a list of their own, as in network=[[0.3, 0.1]]"
+        )
+    if not staged and any(len(stage) != 1 for stage in stages):
+        raise InputError("this model has one network coefficient a lag: stages need GNAR or NGNAR")
+    if (lags := max(len(own), len(stages))) == 0:
+        raise InputError("a model needs at least one lag")
+    own += [0.0] * (lags - len(own))
+    stages += [() if staged else (0.0,)] * (lags - len(stages))
+    if staged:
+        return tuple(own), tuple(stages)
+    return (own[0], stages[0][0]) if lags == 1 else (tuple(own), tuple(s[0] for s in stages))

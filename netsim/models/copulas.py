@@ -1,0 +1,145 @@
+"""Copulas, which join the waiting times behind the nodes' Poisson counts.
+
+Source: Armillotta and Fokianos, *Nonlinear network autoregression* (arXiv 2202.03852).
+"""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from netsim import _checks
+from netsim._value import Value
+from netsim.errors import InputError
+from netsim.graphs.align import as_numbers
+from netsim.graphs.graph import Graph
+from netsim.graphs.labels import as_labels, locate
+from netsim.kernels import copulas
+from netsim.kernels.log_cdf import log_cdf_table
+
+_STRUCTURES = {"equicorrelation": copulas.EQUICORRELATION, "toeplitz": copulas.TOEPLITZ}
+
+
+class Copula(Value):
+    """The dependence among the nodes' counts within one step. Each margin stays Poisson."""
+
+    def _compiled(self, graph: Graph) -> Any:
+        """The named tuple whose variant of `fill_waits` draws from this copula."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Elliptical(Copula):
+    rho: Any
+    _: KW_ONLY
+    structure: str = "equicorrelation"
+
+    def __post_init__(self) -> None:
+        _checks.choice("structure", self.structure, _STRUCTURES)
+        if np.isscalar(self.rho) or self.rho is None:
+            self._set(rho=_checks.number("rho", self.rho, -1, 1))
+        elif self.structure == "toeplitz":
+            raise InputError("structure='toeplitz' takes one number for rho, not a matrix")
+        else:
+            self._set(rho=_tidy_matrix(self.rho))
+
+    def _elliptical(self, graph: Graph, dof: float) -> copulas.Elliptical:
+        nodes, table = graph.n_nodes, log_cdf_table(dof)
+        if not isinstance(self.rho, float):
+            return copulas.Elliptical(copulas.MATRIX, 0.0, self._factor(graph), dof, table)
+        factor = np.empty((0, 2))
+        if self.structure == "toeplitz":
+            powers = self.rho ** np.arange(nodes)
+            powers[np.abs(powers) < 1e-30] = 0  # denormals are slow
+            factor = np.column_stack([powers, np.sqrt(1 - powers**2)])
+        elif 1 + (nodes - 1) * self.rho < 0:
+            raise InputError(
+                f"{nodes} nodes cannot all have the correlation {self.rho:g}: "
+                f"the least is {-1 / (nodes - 1):.4g}"
+            )
+        return copulas.Elliptical(_STRUCTURES[self.structure], self.rho, factor, dof, table)
+
+    def _factor(self, graph: Graph) -> np.ndarray:
+        if isinstance(self.rho, dict):
+            order = locate(graph.labels, as_labels(self.rho), "the correlation matrix")
+            matrix = np.array(list(self.rho.values()))[np.ix_(order, order)]
+        elif len(matrix := np.array(self.rho)) != graph.n_nodes:
+            raise InputError(f"rho has {len(matrix)} rows for {graph.n_nodes} nodes")
+        return np.linalg.cholesky(matrix)
+
+
+def _tidy_matrix(rho: Any) -> Any:
+    """Rows as tuples, under their labels if they have any."""
+    if hasattr(rho, "columns"):
+        columns = locate(rho.index, as_labels(rho.columns), "the correlation matrix")
+        rho = dict(zip(rho.index, rho.to_numpy()[:, columns], strict=True))
+    matrix = as_numbers(list(rho.values()) if isinstance(rho, dict) else rho, "rho").astype(float)
+    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 0
+    if not (square and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
+        raise InputError("rho must be a number, or a symmetric matrix with 1 on its diagonal")
+    if np.linalg.eigvalsh(matrix)[0] <= 1e-12:
+        raise InputError("the correlation matrix must be positive definite")
+    rows = tuple(map(tuple, matrix.tolist()))
+    return dict(zip(map(str, rho), rows, strict=True)) if isinstance(rho, dict) else rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianCopula(_Elliptical):
+    """U = Φ(z), where z is normal with a given correlation.
+
+    Parameters
+    ----------
+    rho : float or matrix
+        The correlation, or a whole correlation matrix. A DataFrame meets the graph by label.
+    structure : {"equicorrelation", "toeplitz"}
+        Whether nodes i and j have the correlation ρ, or ρ^|i - j| in the graph's node order.
+    """
+
+    kind: ClassVar[str] = "gaussian"
+
+    def _compiled(self, graph: Graph) -> copulas.Elliptical:
+        return self._elliptical(graph, math.inf)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudentCopula(_Elliptical):
+    """U = t_ν(z √(ν / χ²_ν)), with z as in `GaussianCopula` and one χ² for all nodes.
+
+    Parameters
+    ----------
+    rho, structure
+        As in `GaussianCopula`.
+    dof : float
+        The degrees of freedom ν, at least 0.1.
+    """
+
+    kind: ClassVar[str] = "student"
+    dof: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(dof=_checks.number("dof", self.dof, 0.1, 1e9))
+
+    def _compiled(self, graph: Graph) -> copulas.Elliptical:
+        return self._elliptical(graph, self.dof)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClaytonCopula(Copula):
+    """U_i = (1 + E_i / V)^(-1/θ), with E_i exponential and V gamma of shape 1/θ.
+
+    Parameters
+    ----------
+    theta : float
+        The strength θ > 0. Kendall's τ is θ / (θ + 2).
+    """
+
+    kind: ClassVar[str] = "clayton"
+    theta: float
+
+    def __post_init__(self) -> None:
+        self._set(theta=_checks.number("theta", self.theta, 1e-9, 1e9))
+
+    def _compiled(self, graph: Graph) -> copulas.Clayton:
+        return copulas.Clayton(self.theta)

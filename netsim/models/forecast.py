@@ -1,0 +1,166 @@
+"""Forecasts of any fitted model, with intervals from simulated paths."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netsim import _checks, _memory, limits
+from netsim._checks import Seed
+from netsim.errors import InputError
+from netsim.estimation.covariates import align_covariates, named_covariates
+from netsim.graphs.align import unpack_series
+from netsim.graphs.graph import Graph
+from netsim.graphs.labels import as_labels, locate
+from netsim.kernels.noise import AdditiveNoise
+from netsim.models.labelled import labelled, times_after
+from netsim.models.simulation import Simulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from netsim.models.base import Model
+    from netsim.models.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """What `Fit.forecast` returns. Its arrays have the dimensions (time, node).
+
+    Attributes
+    ----------
+    level : float
+        The coverage of the intervals.
+    """
+
+    level: float
+    _model: "Model"
+    _graph: Graph
+    _history: np.ndarray
+    _times: pd.Index
+    _mean: np.ndarray
+    _paths: np.ndarray
+    _path_means: np.ndarray
+
+    @property
+    def mean(self) -> "xr.DataArray":
+        """The point forecast."""
+        return self._labelled(self._mean)
+
+    @property
+    def lower(self) -> "xr.DataArray":
+        """The lower end of the equal-tailed interval."""
+        return self._labelled(self._interval[0])
+
+    @property
+    def upper(self) -> "xr.DataArray":
+        """Its upper end. For counts an interval covers at least ``level``."""
+        return self._labelled(self._interval[1])
+
+    @property
+    def paths(self) -> "xr.DataArray":
+        """The simulated paths (path, time, node)."""
+        return self._labelled(self._paths)
+
+    def pit(self, actual: Any, *, rng: Seed = None) -> "xr.DataArray":
+        """The randomised rank of each actual value among the paths, from 0 to 1.
+
+        This probability integral transform is uniform when the forecast's law is right.
+        """
+        values = self._aligned(actual)
+        below, ties = (self._paths < values).sum(axis=0), (self._paths == values).sum(axis=0)
+        ranks = below + _checks.generator(rng).random(values.shape) * (ties + 1)
+        unknown = np.isnan(values + self._mean)
+        return self._labelled(np.where(unknown, np.nan, ranks / (len(self._paths) + 1)))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each time and node, with the columns ``mean``, ``lower`` and ``upper``."""
+        index = pd.MultiIndex.from_product(
+            [self._times, self._graph.labels], names=["time", "node"]
+        )
+        arrays = zip(("mean", "lower", "upper"), (self._mean, *self._interval), strict=True)
+        return pd.DataFrame({name: values.ravel() for name, values in arrays}, index)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._mean, dtype)
+
+    def __repr__(self) -> str:
+        paths = f"{self.level:.0%} intervals from {len(self._paths):,} paths"
+        return f"{type(self._model).__name__} forecast, with {paths}\n{self.to_pandas()}"
+
+    @cached_property
+    def _interval(self) -> np.ndarray:
+        ends = [(1 - self.level) / 2, (1 + self.level) / 2]
+        method = "inverted_cdf" if self._model.counts else "weibull"
+        return np.quantile(self._paths, ends, axis=0, method=method)  # type: ignore[call-overload]
+
+    def _log_density(self, values: np.ndarray) -> np.ndarray:
+        """Each step's exact conditional density, averaged over the paths that lead to it."""
+        total = np.full(values.shape, -np.inf)
+        paths = len(self._paths) if len(values) > 1 else 1  # all paths share their first step
+        for path, means in zip(self._paths[:paths], self._path_means, strict=False):
+            past = np.vstack([self._history[-self._model.lags :], path[:-1]])
+            with np.errstate(invalid="ignore"):
+                density = self._model._log_density(self._graph, past, values, means)
+                total = np.logaddexp(total, density)
+        return total - math.log(paths)
+
+    def _aligned(self, actual: Any) -> np.ndarray:
+        """Actual values in the forecast's order of nodes, and by time where that is labelled."""
+        values, times, labels = unpack_series(actual)
+        if labels is not None:
+            values = values[:, locate(self._graph.labels, as_labels(labels), "the actual series")]
+            if times.is_unique and ((found := times.get_indexer(self._times)) >= 0).any():
+                values = np.where(found[:, None] >= 0, values[found], np.nan)
+            elif isinstance(times, pd.DatetimeIndex) and isinstance(self._times, pd.DatetimeIndex):
+                raise InputError("the actual series has none of the forecast's dates")
+        if values.shape != self._mean.shape:
+            raise InputError(f"the actual values have shape {values.shape}, not {self._mean.shape}")
+        return np.array(values, float, order="C")
+
+    def _labelled(self, values: np.ndarray) -> "xr.DataArray":
+        return labelled(values.copy(), self._times, self._graph.labels)
+
+
+def forecast(
+    fit: "Fit",
+    model: "Model",
+    steps: int,
+    paths: int,
+    level: float,
+    covariates: Any,
+    rng: np.random.Generator,
+) -> Forecast:
+    """See `Fit.forecast`."""
+    steps = _checks.integer("steps", steps, 1, limits.STEPS)
+    paths = _checks.integer("paths", paths, 1, limits.DRAWS)
+    level = _checks.number("level", level, 0, 1, strict=True)
+    graph, history = fit.graph, fit._design.series
+    _memory.require(24 * paths * steps * graph.n_nodes, f"{paths:,} paths of {steps:,} steps")
+    times = times_after(fit._times, steps)
+    future = _future_covariates(fit, covariates, times)
+    simulation = Simulation(
+        model, graph, steps, burn_in=0, start=history[-model.lags :], covariates=future, gaps=True
+    )
+    drawn, means = np.empty((2, paths, steps, graph.n_nodes))
+    for path in range(paths):
+        simulation.fill(rng, drawn[path], means[path])
+    mean = means.mean(axis=0)
+    if model._linear:
+        simulation.law = AdditiveNoise(np.zeros(graph.n_nodes), math.inf)
+        simulation.fill(rng, mean)
+    return Forecast(level, model, graph, history, times, mean, drawn, means)
+
+
+def _future_covariates(fit: "Fit", covariates: Any, times: pd.Index) -> dict[str, np.ndarray]:
+    given, known = named_covariates(covariates), fit._covariates
+    if given and not known:
+        raise InputError("the model was fitted without covariates")
+    for name, values in known.items():
+        if len(values) > 1 and name not in given:
+            raise InputError(f"{name!r} varies by time: give its future values in covariates")
+    shared = [name for name in known if name in given]
+    return known | align_covariates(given, fit.graph.labels, times, only=shared, any_times=True)

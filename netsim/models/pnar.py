@@ -1,0 +1,70 @@
+"""PNAR, the Poisson network autoregression."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from netsim import _checks
+from netsim.errors import InputError
+from netsim.estimation.losses import Poisson
+from netsim.estimation.responses import Response
+from netsim.models import criteria
+from netsim.models.fitting import Estimator
+from netsim.models.nonlinear import Nonlinear
+from netsim.models.poisson import PoissonModel
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PNAR(PoissonModel):
+    """Counts that are Poisson given the past, with a mean that follows own and neighbours' lags.
+
+    ::
+
+        λ[t, i] = intercept + Σ_h (network_h X[t-h, i] + ar_h Y[t-h, i]) + Σ_l effect_l Z_l[t, i]
+
+    X is the mean over the nodes that i listens to. `fit` maximises the quasi-likelihood
+    Σ (Y log λ - λ), ``method="qmle"``. Lag coefficients whose absolute values sum to less than 1
+    give a stationary series.
+
+    Parameters
+    ----------
+    intercept : float or Series
+        A Series gives each node its own.
+    network, ar : float or list
+        One for each lag. An item of ``ar`` may be a Series by node.
+    effects : dict, optional
+        The coefficient of each covariate, by name.
+    link : {"identity", "log"}
+        With ``"log"``, log λ is the same form in log(1 + Y), and signs are free.
+    nonlinear : InterceptDrift, SmoothTransition or Threshold, optional
+    copula : GaussianCopula, StudentCopula or ClaytonCopula, optional
+        Joins the nodes within a step. By default they are independent.
+    dispersion : float
+        Above 0, counts are negative binomial with variance λ + dispersion λ².
+    weights : str, optional
+        See `netsim.graphs.stage_weights`.
+
+    References
+    ----------
+    Armillotta and Fokianos, *Nonlinear network autoregression*, arXiv 2202.03852.
+    """
+
+    link: str = "identity"
+    nonlinear: Nonlinear | None = None
+
+    kind: ClassVar[str] = "pnar"
+    _staged: ClassVar[bool] = False
+    _estimators: ClassVar = {"qmle": Estimator("quasi-maximum likelihood", Poisson, criteria.quasi)}
+
+    def __post_init__(self) -> None:
+        _checks.choice("link", self.link, ("identity", "log"))
+        if self._logged and self.nonlinear is not None:
+            raise InputError("nonlinear forms are not defined for link='log'")
+        super().__post_init__()
+
+    @property
+    def _logged(self) -> bool:
+        return self.link == "log"
+
+    @property
+    def _response(self) -> Response:
+        return Response("exp" if self._logged else "identity")
