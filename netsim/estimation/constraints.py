@@ -23,9 +23,7 @@ class Constraints(NamedTuple):
 
     def interior(self, theta: np.ndarray) -> np.ndarray:
         """A point near ``theta`` that meets the bounds and groups."""
-        theta = np.clip(
-            theta, self.lower, np.minimum(self.upper, theta) - 0.01 * (theta > self.upper)
-        )
+        theta = np.clip(theta, self.lower, self.upper - 0.01)
         for group in self.groups:
             theta[group] *= min(1, 0.99 / max(np.abs(theta[group]).sum(), 0.5))
         return theta

@@ -42,7 +42,9 @@ def maximise(
         for halving in range(_MOST_HALVINGS):
             point = theta + step * 0.5**halving if halving else target
             trial = objective(point)
-            if trial.objective >= terms.objective - 1e-13 * (abs(terms.objective) + terms.scale):
+            fall = terms.objective - trial.objective - 1e-13 * (abs(terms.objective) + terms.scale)
+            # A higher point on a cliff, such as log λ near 0, would take many steps to leave.
+            if fall <= 0 and trial.scores.sum(axis=0) @ step >= -4 * gain:
                 break
         else:
             break

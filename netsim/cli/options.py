@@ -1,0 +1,140 @@
+"""The arguments and options that the commands on a series and its graph share."""
+
+import functools
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+import pandas as pd
+
+from netsim import _checks
+from netsim.errors import InputError
+from netsim.graphs.graph import Graph
+from netsim.graphs.stages import WEIGHTS
+from netsim.io.edges import read_graph
+from netsim.io.nodes import read_nodes
+from netsim.io.series import read_series_frame
+from netsim.models.fit import Fit
+from netsim.models.fitting import COVARIANCES
+from netsim.models.nonlinear import FORMS
+from netsim.models.registry import MODELS
+
+Command = Callable[..., Any]
+FILE = click.Path(exists=True, dir_okay=False)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random draws.")
+delay = click.option("--delay", type=int, help="Lag of the mean that drives a form.  [default: 1]")
+nonlinear = click.option(
+    "--nonlinear", type=click.Choice(list(FORMS)), help="A nonlinear form of PNAR or NAR to fit."
+)
+
+
+def whole_numbers(text: str | None, what: str) -> list[int] | None:
+    """A list such as 2,1."""
+    try:
+        return None if text is None else [int(part) for part in text.strip("[]").split(",")]
+    except ValueError:
+        raise InputError(f"{what} takes whole numbers such as 2,1, not {text!r}") from None
+
+
+def show(result: Any, as_json: bool) -> None:
+    """Print a result for a person or for a program."""
+    click.echo(json.dumps(result.to_dict()) if as_json else result)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A series, its graph, and how to fit them."""
+
+    series: pd.DataFrame
+    graph: Graph
+    model: str
+    options: dict[str, Any]
+    read_graph: Callable[[str], Graph]
+    """Reads another graph in the same way."""
+
+    def fit(self, **more: Any) -> Fit:
+        """Fit the model."""
+        return MODELS[self.model].fit(self.series, self.graph, **self.options, **more)
+
+
+def _shared(estimator_flags: tuple[str, ...]) -> list[Callable[[Command], Command]]:
+    option = click.option
+    return [
+        click.argument("series", type=FILE),
+        click.argument("edges", type=FILE),
+        option("--model", type=click.Choice(list(MODELS)), default="pnar", show_default=True),
+        option("--lags", type=int, help="Number of lags.  [default: 1]"),
+        option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
+        option("--directed", is_flag=True, help="Only source listens to target."),
+        option("--weights", type=click.Choice(WEIGHTS), help="Weights of the neighbours."),
+        option("--nodes", type=FILE, help="Table with lon, lat and population, for --weights."),
+        option("--covariates", type=FILE, help="Table with a row for each node."),
+        option("--column", "columns", multiple=True, help="Use only this covariate. Repeatable."),
+        option("--time-covariates", type=FILE, help="Table with a row for each time."),
+        option("--link", type=click.Choice(["identity", "log"]), help="Link of pnar."),
+        option("--response", help="Response of ngnar: softplus, relu, identity or exp."),
+        option(*estimator_flags, "estimator", help="Estimator, such as ols, egls, cls or ml."),
+        option("--cov", type=click.Choice(COVARIANCES), help="Covariance of the estimates."),
+        option("--per-node", is_flag=True, help="Own-lag coefficients and intercept by node."),
+        option("--stationary/--no-stationary", default=True, help="Constrain a model of counts."),
+    ]
+
+
+def problem_options(*estimator_flags: str) -> Callable[[Command], Command]:
+    """Give a command SERIES, EDGES and the options of a fit, as one first argument: a Problem.
+
+    ``--estimator`` names the estimator, and so do any other flags given here.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_problem(**given: Any) -> Any:
+            return command(_take_problem(given), **given)
+
+        wrapped: Command = with_problem
+        for decorator in reversed(_shared((*estimator_flags, "--estimator"))):
+            wrapped = decorator(wrapped)
+        return wrapped
+
+    return decorate
+
+
+def _take_problem(given: dict[str, Any]) -> Problem:
+    """Read the files, and remove the shared options from ``given``."""
+    directed, nodes_path = given.pop("directed"), given.pop("nodes")
+    nodes = None if nodes_path is None else read_nodes(nodes_path)
+
+    def read(path: str) -> Graph:
+        graph = read_graph(path, directed=directed)
+        return graph if nodes is None else graph.with_nodes(nodes)
+
+    plain = ("lags", "weights", "link", "response", "cov", "per_node", "stationary")
+    options = {name: given.pop(name) for name in plain}
+    options["method"] = given.pop("estimator")
+    options["stages"] = whole_numbers(given.pop("stages"), "--stages")
+    options["covariates"] = _covariates(
+        given.pop("covariates"), given.pop("time_covariates"), given.pop("columns")
+    )
+    options = {name: value for name, value in options.items() if value is not None}
+    series, graph = read_series_frame(given.pop("series")), read(given.pop("edges"))
+    return Problem(series, graph, given.pop("model"), options, read)
+
+
+def _covariates(
+    by_node: str | None, by_time: str | None, columns: tuple[str, ...]
+) -> dict[str, pd.Series] | None:
+    named: dict[str, pd.Series] = {}
+    for path, read in ((by_node, read_nodes), (by_time, read_series_frame)):
+        table = {} if path is None else dict(read(path).items())
+        if both := named.keys() & table.keys():
+            raise InputError(f"both tables of covariates have {_checks.listing(both)}")
+        named |= table
+    if columns and not named:
+        raise InputError("--column picks from --covariates or --time-covariates: give one")
+    return {
+        name: named[_checks.choice("--column", name, named)] for name in columns or named
+    } or None
