@@ -51,6 +51,7 @@ class Problem:
 
     series: pd.DataFrame
     graph: Graph
+    edges: str
     model: str
     options: dict[str, Any]
     read_graph: Callable[[str], Graph]
@@ -61,14 +62,19 @@ class Problem:
         return MODELS[self.model].fit(self.series, self.graph, **self.options, **more)
 
 
-def _shared(estimator_flags: tuple[str, ...]) -> list[Callable[[Command], Command]]:
+def _shared(
+    estimator_flags: tuple[str, ...], searching: bool
+) -> list[Callable[[Command], Command]]:
     option = click.option
+    order = [
+        option("--lags", type=int, help="Number of lags.  [default: 1]"),
+        option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
+    ]
     return [
         click.argument("series", type=FILE),
         click.argument("edges", type=FILE),
         option("--model", type=click.Choice(list(MODELS)), default="pnar", show_default=True),
-        option("--lags", type=int, help="Number of lags.  [default: 1]"),
-        option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
+        *([] if searching else order),
         option("--directed", is_flag=True, help="Only source listens to target."),
         option("--weights", type=click.Choice(WEIGHTS), help="Weights of the neighbours."),
         option("--nodes", type=FILE, help="Table with lon, lat and population, for --weights."),
@@ -84,26 +90,27 @@ def _shared(estimator_flags: tuple[str, ...]) -> list[Callable[[Command], Comman
     ]
 
 
-def problem_options(*estimator_flags: str) -> Callable[[Command], Command]:
+def problem_options(*estimator_flags: str, searching: bool = False) -> Callable[[Command], Command]:
     """Give a command SERIES, EDGES and the options of a fit, as one first argument: a Problem.
 
-    ``--estimator`` names the estimator, and so do any other flags given here.
+    ``--estimator`` names the estimator, and so do any other flags given here. A command that is
+    ``searching`` over orders has its own --lags and --stages.
     """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_problem(**given: Any) -> Any:
-            return command(_take_problem(given), **given)
+            return command(_take_problem(given, searching), **given)
 
         wrapped: Command = with_problem
-        for decorator in reversed(_shared((*estimator_flags, "--estimator"))):
+        for decorator in reversed(_shared((*estimator_flags, "--estimator"), searching)):
             wrapped = decorator(wrapped)
         return wrapped
 
     return decorate
 
 
-def _take_problem(given: dict[str, Any]) -> Problem:
+def _take_problem(given: dict[str, Any], searching: bool) -> Problem:
     """Read the files, and remove the shared options from ``given``."""
     directed, nodes_path = given.pop("directed"), given.pop("nodes")
     nodes = None if nodes_path is None else read_nodes(nodes_path)
@@ -112,16 +119,18 @@ def _take_problem(given: dict[str, Any]) -> Problem:
         graph = read_graph(path, directed=directed)
         return graph if nodes is None else graph.with_nodes(nodes)
 
-    plain = ("lags", "weights", "link", "response", "cov", "per_node", "stationary")
+    plain = ("weights", "link", "response", "cov", "per_node", "stationary")
     options = {name: given.pop(name) for name in plain}
     options["method"] = given.pop("estimator")
-    options["stages"] = whole_numbers(given.pop("stages"), "--stages")
+    if not searching:
+        options["lags"] = given.pop("lags")
+        options["stages"] = whole_numbers(given.pop("stages"), "--stages")
     options["covariates"] = _covariates(
         given.pop("covariates"), given.pop("time_covariates"), given.pop("columns")
     )
     options = {name: value for name, value in options.items() if value is not None}
-    series, graph = read_series_frame(given.pop("series")), read(given.pop("edges"))
-    return Problem(series, graph, given.pop("model"), options, read)
+    series, edges = read_series_frame(given.pop("series")), given.pop("edges")
+    return Problem(series, read(edges), edges, given.pop("model"), options, read)
 
 
 def _covariates(

@@ -47,12 +47,6 @@ class AdditiveModel(Model):
     def _variance(self, fit: "Fit") -> np.ndarray:
         return self._scale(fit.graph) ** 2
 
-    def _log_density(
-        self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
-    ) -> np.ndarray:
-        scale = self._scale(graph)  # only fitted models are scored, and their noise is normal
-        return -0.5 * ((values - means) / scale) ** 2 - np.log(scale * math.sqrt(2 * math.pi))
-
     @classmethod
     def _noise_fields(cls, fit: "Fit") -> dict[str, Any]:
         if not fit.method.startswith("egls"):

@@ -271,10 +271,10 @@ class Model(Value):
         """The conditional variance of each row of a fit of this model."""
         raise NotImplementedError
 
-    def _log_density(
+    def _log_mass(
         self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
-        """The conditional log density of ``values``, each row of which follows ``past``."""
+        """For counts, the conditional log mass of ``values``, whose rows follow ``past``."""
         raise NotImplementedError
 
     @classmethod

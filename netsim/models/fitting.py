@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from netsim.models.counts import check_counts
 from netsim.models.criteria import Criteria
 from netsim.models.fit import Fit
 from netsim.models.nonlinear import FORMS
+from netsim.models.profile import fit_nonlinear
 from netsim.models.stationarity import check_signs
 
 if TYPE_CHECKING:
@@ -78,6 +79,8 @@ class Options:
         form, methods = given.get("nonlinear"), list(model._estimators)
         if form is None and (stray := given.keys() & {"delay", "grid"}):
             raise InputError(f"{stray.pop()} belongs to a nonlinear fit: give nonlinear= too")
+        if not all(np.isscalar(given[name]) for name in given.keys() & own):
+            raise InputError(f"{' and '.join(own)} take one value")
         options = cls(
             model=model,
             stages=stages,
@@ -96,10 +99,10 @@ class Options:
             raise InputError("nonlinear forms are not defined for link='log'")
         return options
 
-    @cached_property
+    @property
     def shell(self) -> "Model":
         """A model of the fitted kind, which knows its response and which signs it allows."""
-        return self.model(intercept=1.0, ar=0.0, network=0.0, weights=self.weights, **self.fields)
+        return _shell(self.model, **self.fields)
 
     @property
     def estimator(self) -> Estimator:
@@ -127,19 +130,20 @@ def fit_model(options: Options, series: Any, graph: Any) -> Fit:
     """See `Model.fit`."""
     panel = align_series(series, graph)
     covariates = align_covariates(options.covariates, panel.graph.labels, panel.times)
-    options = dataclasses.replace(options, covariates=covariates)
-    design = design_for(options, panel)
-    if options.nonlinear is None:
-        constraints = options.constraints(design)
-        solution = options.estimator.solve(design, options.loss, constraints)
-        fit = Fit(options, panel, design, constraints, solution)
-    else:
-        from netsim.models.profile import fit_nonlinear
-
-        fit = fit_nonlinear(options, panel, design)
+    fit = fit_aligned(dataclasses.replace(options, covariates=covariates), panel)
     if not fit.converged:
         warn(f"the {options.model.__name__} fit did not converge", ConvergenceWarning)
     return fit
+
+
+def fit_aligned(options: Options, panel: Panel) -> Fit:
+    """Fit, without a warning, when the covariates are arrays in the panel's order."""
+    design = design_for(options, panel)
+    if options.nonlinear is not None:
+        return fit_nonlinear(options, panel, design)
+    constraints = options.constraints(design)
+    solution = options.estimator.solve(design, options.loss, constraints)
+    return Fit(options, panel, design, constraints, solution)
 
 
 def refit(fit: Fit, series: Any) -> Fit:
@@ -182,6 +186,11 @@ def design_for(options: Options, panel: Panel) -> Design:
     if options.model.counts and not design.response.max(where=kept, initial=0):
         raise InputError("no coefficient can be estimated: every count after the first lags is 0")
     return design
+
+
+@lru_cache(maxsize=64)
+def _shell(model: type["Model"], **fields: Any) -> "Model":
+    return model(intercept=1.0, ar=0.0, network=0.0, **fields)
 
 
 def _stages(lags: Any, stages: Any) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from netsim import _checks, _memory, limits
 from netsim._checks import Seed
+from netsim._plain import plain
 from netsim.errors import InputError
 from netsim.estimation.covariates import align_covariates, named_covariates
 from netsim.graphs.align import unpack_series
@@ -84,6 +85,14 @@ class Forecast:
         arrays = zip(("mean", "lower", "upper"), (self._mean, *self._interval), strict=True)
         return pd.DataFrame({name: values.ravel() for name, values in arrays}, index)
 
+    def to_dict(self) -> dict[str, Any]:
+        """The labels, and the mean and intervals as lists by time of lists by node."""
+        labels = {"time": self._times.to_list(), "node": self._graph.labels.to_list()}
+        lower, upper = self._interval
+        return plain(
+            labels | {"level": self.level, "mean": self._mean, "lower": lower, "upper": upper}
+        )
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._mean, dtype)
 
@@ -97,15 +106,15 @@ class Forecast:
         method = "inverted_cdf" if self._model.counts else "weibull"
         return np.quantile(self._paths, ends, axis=0, method=method)  # type: ignore[call-overload]
 
-    def _log_density(self, values: np.ndarray) -> np.ndarray:
-        """Each step's exact conditional density, averaged over the paths that lead to it."""
+    def _log_mass(self, values: np.ndarray) -> np.ndarray:
+        """Each step's exact conditional mass, averaged over the paths that lead to it."""
         total = np.full(values.shape, -np.inf)
         paths = len(self._paths) if len(values) > 1 else 1  # all paths share their first step
         for path, means in zip(self._paths[:paths], self._path_means, strict=False):
             past = np.vstack([self._history[-self._model.lags :], path[:-1]])
             with np.errstate(invalid="ignore"):
-                density = self._model._log_density(self._graph, past, values, means)
-                total = np.logaddexp(total, density)
+                mass = self._model._log_mass(self._graph, past, values, means)
+                total = np.logaddexp(total, mass)
         return total - math.log(paths)
 
     def _aligned(self, actual: Any) -> np.ndarray:

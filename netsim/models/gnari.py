@@ -82,7 +82,7 @@ class GNARI(Model):
                 variance -= beta**2 * design.lagged(squared, lag)
         return np.maximum(variance, 0)
 
-    def _log_density(
+    def _log_mass(
         self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
         stages = stage_operator(graph, max(self.stages), self.weights)

@@ -48,7 +48,7 @@ class PoissonModel(Model):
     def _variance(self, fit: "Fit") -> np.ndarray:
         return fit._means
 
-    def _log_density(
+    def _log_mass(
         self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
         from scipy.special import gammaln, xlogy

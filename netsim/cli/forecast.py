@@ -1,0 +1,65 @@
+"""netsim forecast"""
+
+from typing import Any
+
+import click
+
+from netsim.cli import options
+from netsim.inference.baselines import BASELINES
+from netsim.inference.scores import backtest
+from netsim.io.write import write_csv
+
+
+@click.command("forecast")
+@options.problem_options("--method")
+@options.nonlinear
+@options.delay
+@click.option("--steps", default=1, show_default=True, help="How far ahead.")
+@click.option("--level", default=0.95, show_default=True, help="Coverage of the intervals.")
+@click.option("--paths", default=1000, show_default=True, help="Simulated paths.")
+@click.option("--dispersion", default=0.0, help="Overdispersion of pnar's or ngnar's paths.")
+@click.option(
+    "--origins",
+    type=int,
+    help="Score forecasts from this many past origins instead. 1 holds out the last --steps rows.",
+)
+@click.option(
+    "--baseline",
+    "baselines",
+    type=click.Choice(list(BASELINES)),
+    multiple=True,
+    help="Score this beside the model. Repeatable.  [default: naive and ar]",
+)
+@click.option("--out", type=click.Path(dir_okay=False), help="Also write the table as CSV.")
+@options.seed
+@options.as_json
+def command(
+    problem: options.Problem,
+    nonlinear: str | None,
+    delay: int | None,
+    dispersion: float,
+    origins: int | None,
+    baselines: tuple[str, ...],
+    out: str | None,
+    seed: int | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Forecast SERIES on the graph EDGES, or score such forecasts on its last rows."""
+    form = {"nonlinear": nonlinear, "delay": delay}
+    result: Any
+    if origins is not None:
+        models = {problem.model: {**problem.options, **form, "dispersion": dispersion}}
+        given |= {"baselines": baselines} if baselines else {}
+        result = backtest(problem.series, problem.graph, models, origins=origins, rng=seed, **given)
+    elif baselines:
+        raise click.UsageError("--baseline goes with --origins")
+    else:
+        covariates = problem.options.get("covariates")
+        result = problem.fit(**form).forecast(
+            covariates=covariates, dispersion=dispersion, rng=seed, **given
+        )
+    if out is not None:
+        write_csv(result.to_pandas(), out)
+    whole = origins is None and not as_json  # a forecast's own text shows only its ends
+    options.show(result.to_pandas().to_string() if whole else result, as_json)

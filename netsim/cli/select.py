@@ -1,0 +1,41 @@
+"""netsim select"""
+
+from typing import Any
+
+import click
+
+from netsim.cli import options
+from netsim.inference.selection import CRITERIA, select
+
+
+@click.command("select")
+@options.problem_options("--method", searching=True)
+@click.option("--lags", type=int, help="Try 1 to this many lags.  [default: 4]")
+@click.option("--max-stage", type=int, help="Try patterns down to this stage.  [default: 2]")
+@click.option("--stages", "patterns", multiple=True, help="Try a pattern such as 2,1. Repeatable.")
+@click.option(
+    "--graph", "others", type=options.FILE, multiple=True, help="Try other edges too. Repeatable."
+)
+@click.option("--criterion", type=click.Choice(CRITERIA), default="bic", show_default=True)
+@click.option("--common-rows/--own-rows", default=True, help="Score candidates on the same rows.")
+@options.as_json
+def command(
+    problem: options.Problem,
+    max_stage: int | None,
+    patterns: tuple[str, ...],
+    others: tuple[str, ...],
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Choose the lags, stages and graph of a model for SERIES on the graph EDGES."""
+    if patterns and max_stage is not None:
+        raise click.UsageError("give --max-stage or --stages, not both")
+    stages = [options.whole_numbers(pattern, "--stages") for pattern in patterns] or max_stage
+    graphs = {problem.edges: problem.graph} | {path: problem.read_graph(path) for path in others}
+    graph = graphs if others else problem.graph
+    options.show(
+        select(
+            problem.series, graph, model=problem.model, stages=stages, **given, **problem.options
+        ),
+        as_json,
+    )

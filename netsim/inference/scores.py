@@ -1,0 +1,236 @@
+"""Scores of forecasts: on held-out rows, and from a rolling origin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netsim import _checks, _memory
+from netsim._checks import Seed
+from netsim._plain import plain
+from netsim.errors import InputError
+from netsim.estimation.covariates import align_covariates
+from netsim.graphs.align import Panel, align_series
+from netsim.inference.baselines import BASELINES, baseline_forecast
+from netsim.models.forecast import Forecast
+from netsim.models.registry import model_class
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FORECAST_OPTIONS = ("copula", "dispersion", "significant_only")
+_DETAILS = ("error", "scaled_error", "covered", "log_score", "pit")
+
+
+def score_forecast(forecast: Forecast, actual: Any, *, mase_scale: str = "train") -> pd.Series:
+    """Score a forecast over the cells where it and the actual value exist.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    actual : DataArray, DataFrame or array
+        Matched by time and node where it has the forecast's labels.
+    mase_scale : {"train", "test"}
+        MASE divides each absolute error by the node's mean absolute change, over the fitted rows
+        or over the actual ones. Nodes that never change are left out of it.
+
+    Returns
+    -------
+    Series
+        ``mean_error`` (actual minus forecast), ``rmse``, ``mae``, ``mase``, the intervals'
+        ``coverage``, and for counts ``log_score``, the mean of -log P(actual).
+    """
+    if not isinstance(forecast, Forecast):
+        raise InputError("score_forecast takes what Fit.forecast returns")
+    values = forecast._aligned(actual)
+    training = _checks.choice("mase_scale", mase_scale, ("train", "test")) == "train"
+    details = _model_details(forecast, values, forecast._history if training else values)
+    if np.isnan(details["error"]).all():
+        raise InputError("no cell has both a forecast and an actual value")
+    return _summarise(details)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` returns.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        A row for each model and baseline, with the columns of `score_forecast`.
+    details : xarray.Dataset
+        ``error``, ``scaled_error``, ``covered``, ``log_score`` and ``pit`` over (model, origin,
+        step, node). ``origin`` is the last time that the fit saw.
+    """
+
+    scores: pd.DataFrame
+    details: "xr.Dataset"
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A copy of `scores`."""
+        return self.scores.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scores as plain numbers, by model."""
+        return plain({"scores": self.scores.to_dict("index")})
+
+    def __repr__(self) -> str:
+        sizes = self.details.sizes
+        heading = f"Forecasts 1 to {sizes['step']} steps ahead from {sizes['origin']} origin(s)"
+        return f"{heading}\n{self.scores.to_string(float_format='{:.4g}'.format, na_rep='-')}"
+
+
+def backtest(
+    series: Any,
+    graph: Any,
+    models: Any,
+    *,
+    steps: int = 1,
+    origins: int = 1,
+    stride: int | None = None,
+    baselines: Sequence[str] = ("naive", "ar"),
+    paths: int = 1000,
+    level: float = 0.95,
+    rng: Seed = None,
+) -> Backtest:
+    """Refit, forecast and score at each of several origins, beside baselines.
+
+    All are scored on the cells that every one of them forecasts.
+
+    Parameters
+    ----------
+    series : DataArray, DataFrame or array
+    graph : Graph
+    models : dict, or list of names
+        By name, the keywords of each fit, with ``model`` for its kind unless the name says it:
+        ``{"pnar": {"lags": 2}, "deep": {"model": "gnari", "stages": [2, 1]}}``. ``copula``,
+        ``dispersion`` and ``significant_only`` go to the forecast. Covariates cover all times.
+    steps : int
+        How far ahead each forecast goes.
+    origins : int
+        With 1, the last ``steps`` rows are held out. More origins go further back.
+    stride : int, optional
+        The number of rows between origins, by default ``steps``.
+    baselines : list of {"naive", "ar", "arima"}
+        The last value; each node's autoregression, of the order up to 8 with the least AIC; each
+        node's automatic ARIMA, which needs the extra ``arima``.
+    paths, level, rng
+        As in `Fit.forecast`.
+    """
+    import xarray as xr
+
+    panel, rng = align_series(series, graph), _checks.generator(rng)
+    steps, origins = _checks.integer("steps", steps, 1), _checks.integer("origins", origins, 1)
+    stride = steps if stride is None else _checks.integer("stride", stride, 1)
+    level = _checks.number("level", level, 0, 1, strict=True)
+    if (held := steps + stride * (origins - 1)) > len(panel.times) - 3:
+        raise InputError(f"holding out {held} of {len(panel.times)} times leaves too few to fit")
+    specs = _specifications(models, panel)
+    baselines = [baselines] if isinstance(baselines, str) else baselines
+    names = [*specs, *(_checks.choice("a baseline", name, BASELINES) for name in baselines)]
+    if len(set(names)) < len(names) or not names:
+        raise InputError("give at least one model or baseline, and each a name of its own")
+    shape = (len(names), origins, steps, panel.graph.n_nodes)
+    _memory.require(8.0 * len(_DETAILS) * np.prod(shape, dtype=float), "this backtest")
+    details = {key: np.full(shape, np.nan) for key in _DETAILS}
+    ends = range(len(panel.times) - held, len(panel.times) - steps + 1, stride)
+    for origin, end in enumerate(ends):
+        past, actual = (panel.values[rows].astype(float) for rows in np.s_[:end, end : end + steps])
+        for row, name in enumerate(names):
+            if name in specs:
+                forecast = _forecast(name, specs[name], panel, end, steps, paths, level, rng)
+                found = _model_details(forecast, actual, past)
+                found["pit"] = forecast.pit(actual, rng=rng).to_numpy()
+            else:
+                found = _point_details(baseline_forecast(name, past, steps, level), actual, past)
+            for key, values in found.items():
+                details[key][row, origin] = values
+    common = ~np.isnan(details["error"]).any(axis=0)
+    if not common.any():
+        raise InputError("no held-out value has a forecast from every model")
+    scores = [
+        _summarise({k: v[row][common] for k, v in details.items()}) for row in range(shape[0])
+    ]
+    coords = {
+        "model": names,
+        "origin": panel.times[np.subtract(ends, 1)].rename("origin"),
+        "step": np.arange(1, steps + 1),
+        "node": panel.graph.labels,
+    }
+    return Backtest(
+        pd.DataFrame(scores, pd.Index(names, name="model")),
+        xr.Dataset({key: (tuple(coords), values) for key, values in details.items()}, coords),
+    )
+
+
+def _specifications(models: Any, panel: Panel) -> dict[str, dict[str, Any]]:
+    if not isinstance(models, Mapping):
+        listed = models if isinstance(models, list | tuple) else [models]
+        models = {model_class(model).kind: {} for model in listed}
+    specs = {}
+    for name, keywords in models.items():
+        if not isinstance(keywords, Mapping):
+            raise InputError(f"the model {name!r} needs a dict of keywords, not {keywords!r}")
+        covariates = align_covariates(keywords.get("covariates"), panel.graph.labels, panel.times)
+        model = model_class(keywords.get("model", name))
+        specs[str(name)] = {**keywords, "model": model, "covariates": covariates}
+    return specs
+
+
+def _forecast(
+    name: str,
+    spec: dict[str, Any],
+    panel: Panel,
+    end: int,
+    steps: int,
+    paths: int,
+    level: float,
+    rng: np.random.Generator,
+) -> Forecast:
+    def covariates(rows: slice) -> dict[str, np.ndarray]:
+        return {key: z[rows] if len(z) > 1 else z for key, z in spec["covariates"].items()}
+
+    to_forecast = {key: spec[key] for key in _FORECAST_OPTIONS if key in spec}
+    to_fit = {key: spec[key] for key in spec.keys() - {"model", "covariates", *to_forecast}}
+    past = Panel(panel.values[:end], panel.times[:end], panel.graph)
+    future = covariates(slice(end, end + steps))
+    try:
+        fit = spec["model"].fit(past, panel.graph, covariates=covariates(slice(end)), **to_fit)
+        return fit.forecast(
+            steps, paths=paths, level=level, covariates=future, rng=rng, **to_forecast
+        )
+    except InputError as error:
+        raise type(error)(f"{name}, fitted up to time {past.times[-1]}: {error}") from None
+
+
+def _model_details(forecast: Forecast, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:
+    details = _point_details(np.array([forecast._mean, *forecast._interval]), actual, past)
+    if forecast._model.counts:
+        whole = (actual >= 0) & (actual == np.floor(actual))
+        if (~whole & ~np.isnan(actual)).any():
+            raise InputError("the actual values of a forecast of counts must be counts")
+        details["log_score"] = -forecast._log_mass(actual)
+    return details
+
+
+def _point_details(predicted: np.ndarray, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:
+    mean, lower, upper = predicted
+    changes = pd.DataFrame(np.abs(np.diff(past, axis=0))).mean().to_numpy()
+    error = actual - mean
+    return {
+        "error": error,
+        "scaled_error": np.abs(error) / np.where(changes > 0, changes, np.nan),
+        "covered": np.where(np.isnan(error), np.nan, (lower <= actual) & (actual <= upper)),
+    }
+
+
+def _summarise(details: dict[str, np.ndarray]) -> pd.Series:
+    def mean(values: np.ndarray) -> float:
+        return float(pd.Series(values.ravel()).mean())
+
+    error = details["error"]
+    scores = {"mean_error": mean(error), "rmse": mean(error**2) ** 0.5, "mae": mean(np.abs(error))}
+    named = {"mase": "scaled_error", "coverage": "covered", "log_score": "log_score"}
+    return pd.Series(scores | {k: mean(details[v]) for k, v in named.items() if v in details})
