@@ -5,6 +5,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
+from netsim.graphs.headers import find_named
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -19,12 +20,14 @@ def great_circle(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 def node_columns(nodes: pd.DataFrame, names: list[str], purpose: str) -> np.ndarray:
     """Columns of a table of nodes, which must be there and be numbers at every node."""
-    if absent := [name for name in names if name not in nodes]:
+    found = {name: find_named(nodes.columns, name) for name in names}
+    if absent := [name for name, column in found.items() if column is None]:
         raise InputError(
             f"{purpose} needs {_checks.listing(absent)} for each node: "
             "attach a table with graph.with_nodes(table), or --nodes on the command line"
         )
-    values = nodes[names].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    columns = nodes.iloc[:, list(found.values())]
+    values = columns.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     for row, column in np.argwhere(~np.isfinite(values))[:1]:
         raise InputError(f"node {str(nodes.index[row])!r} has no number for {names[column]!r}")
     if "lat" in names and (np.abs(values[:, names.index("lat")]) > 90).any():

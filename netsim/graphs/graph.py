@@ -1,5 +1,6 @@
 """The Graph: immutable, sparse and labelled. An edge i → j means that i listens to j."""
 
+import copy
 import hashlib
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
@@ -10,9 +11,12 @@ from scipy import sparse
 
 from netsim import _checks, limits
 from netsim.errors import InputError, warn
-from netsim.graphs.labels import as_labels, as_text, locate, positions
+from netsim.graphs.headers import place
+from netsim.graphs.labels import as_labels, as_text, locate, positions, whole_labels
 
 Derived = TypeVar("Derived")
+
+_SAY_DIRECTED = "say that the graph is directed, with --directed or directed=True"
 
 
 class Graph:
@@ -36,7 +40,7 @@ class Graph:
     def __init__(
         self, adjacency: Any, labels: Any = None, *, directed: bool = False, distances: Any = None
     ) -> None:
-        matrix = _square(adjacency, "the adjacency matrix")
+        matrix = checked_matrix(adjacency, "the adjacency matrix")
         size = _checks.integer("the number of nodes", matrix.shape[0], 1, limits.NODES)
         self._labels = as_labels(range(size) if labels is None else labels)
         if len(self._labels) != size:
@@ -48,8 +52,15 @@ class Graph:
         self._directed = _checks.flag("directed", directed)
         self._adjacency = matrix
         self._lengths = None if distances is None else _edge_lengths(matrix, distances)
-        if not directed and any(m is not None and (m != m.T).nnz for m in (matrix, self.distances)):
-            raise InputError("the matrix is not symmetric: say that the graph is directed")
+        for values in () if directed else (matrix, self.distances):
+            if values is not None and (uneven := values != values.T).nnz:
+                row, column = (str(self._labels[ends[0]]) for ends in uneven.nonzero())
+                raise InputError(
+                    f"the matrix is not symmetric at row {row!r}, column {column!r}: "
+                    f"{_SAY_DIRECTED}"
+                )
+        # The graph of a bare matrix, whose labels are only positions.
+        self._unlabelled = False
         self._nodes: pd.DataFrame | None = None
         self._derived: dict[Hashable, Any] = {}
 
@@ -81,9 +92,13 @@ class Graph:
             A strength and a length for each edge.
         """
         table = _edge_table(pairs, weight=weights, distance=distances)
-        codes, seen = pd.factorize(table[["source", "target"]].to_numpy().ravel())
+        try:
+            codes, seen = pd.factorize(table[["source", "target"]].to_numpy().ravel())
+        except TypeError:
+            raise InputError("a label cannot be a list, set or mapping") from None
         if (codes < 0).any():
-            raise InputError(f"edge {np.argmin(codes) // 2 + 1} lacks its source or its target")
+            where = place(table.index, int(np.argmin(codes)) // 2)
+            raise InputError(f"the edge in {where} lacks its source or its target")
         named = pd.Index(list(seen), tupleize_cols=False)
         labels = _natural_order(named) if nodes is None else as_labels(nodes)
         if labels.empty:
@@ -169,7 +184,7 @@ class Graph:
             raise InputError("the table of nodes must be a DataFrame with a row for each node")
         table = table.set_index("node") if "node" in table else table
         rows = table.iloc[locate(self._labels, as_labels(table.index), "the table of nodes")]
-        graph = self._on(self._labels)
+        graph = self._relabelled(self._labels)
         kept = self.nodes.drop(columns=rows.columns, errors="ignore")
         graph._nodes = pd.concat([kept, rows.set_axis(self._labels)], axis=1)
         return graph
@@ -190,6 +205,14 @@ class Graph:
         graph = Graph(adjacency, labels, directed=self._directed, distances=lengths)
         if self._nodes is not None:
             graph._nodes = self._nodes.reset_index(drop=True).reindex(found).set_axis(graph.labels)
+        return graph
+
+    def _relabelled(self, labels: pd.Index) -> "Graph":
+        """The same edges, with these labels in place of the present ones."""
+        graph = copy.copy(self)
+        graph._labels, graph._unlabelled = as_labels(labels), False
+        if self._nodes is not None:
+            graph._nodes = self._nodes.set_axis(graph._labels)
         return graph
 
     def _derive(self, key: Hashable, compute: Callable[[], Derived]) -> Derived:
@@ -225,7 +248,7 @@ class Graph:
         return f"<Graph: {self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind}>"
 
 
-def _square(values: Any, what: str) -> sparse.csr_array:
+def checked_matrix(values: Any, what: str) -> sparse.csr_array:
     """A checked copy in canonical form, which kernels may index without further checks."""
     try:
         matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
@@ -245,9 +268,9 @@ def _square(values: Any, what: str) -> sparse.csr_array:
 
 
 def _edge_lengths(adjacency: sparse.csr_array, distances: Any) -> np.ndarray:
-    lengths = _square(distances, "the matrix of distances")
+    lengths = checked_matrix(distances, "the matrix of distances")
     if lengths.shape == adjacency.shape:
-        lengths = _square(lengths.multiply(adjacency != 0), "the matrix of distances")
+        lengths = checked_matrix(lengths.multiply(adjacency != 0), "the matrix of distances")
     if lengths.shape != adjacency.shape or lengths.nnz != adjacency.nnz:
         raise InputError("every edge needs a positive distance")
     return lengths.data
@@ -273,9 +296,7 @@ def _edge_table(pairs: Any, **columns: Any) -> pd.DataFrame:
                 raise InputError(f"there are {len(values)} {name}s for {len(table)} edges")
             table[name] = values
     for end in ("source", "target"):
-        # Numbers that share an array with fractional weights arrive as floats.
-        if table[end].dtype.kind == "f" and (table[end] % 1 == 0).all():
-            table[end] = table[end].astype(np.int64)
+        table[end] = whole_labels(table[end])
     return table
 
 
@@ -290,12 +311,13 @@ def _edge_values(
     unusable = ~np.isfinite(values) | (values < 0 if column == "weight" else values <= 0)
     clashing = ~np.isclose(values, values[first], rtol=1e-9, atol=0)
     for row in np.flatnonzero(unusable | clashing)[:1]:
-        edge = f"the edge from {table['source'].iloc[row]} to {table['target'].iloc[row]}"
+        source, target = table["source"].iloc[row], table["target"].iloc[row]
+        edge = f"{place(table.index, row)}: the edge from {source} to {target}"
         if unusable[row]:
             raise InputError(f"{edge} needs a positive {column}, not {table[column].iloc[row]}")
         raise InputError(
             f"{edge} has the {column}s {values[first[row]]:g} and {values[row]:g}: "
-            "give it one, or say that the graph is directed"
+            f"give it one, or {_SAY_DIRECTED}"
         )
     return values
 

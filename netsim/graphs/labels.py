@@ -1,5 +1,6 @@
 """Node labels, which meet by their text."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -19,6 +20,8 @@ def as_labels(labels: Any, what: str = "node") -> pd.Index:
     """An index of labels that are distinct as text."""
     if isinstance(labels, range):
         return pd.RangeIndex(labels, name="node")
+    if not isinstance(labels, Iterable):
+        raise InputError(f"{what} labels must be a sequence, not {labels!r}")
     index = pd.Index(labels if isinstance(labels, pd.Index) else list(labels), tupleize_cols=False)
     if isinstance(index, pd.MultiIndex):
         index = index.to_flat_index()
@@ -26,14 +29,25 @@ def as_labels(labels: Any, what: str = "node") -> pd.Index:
     if texts.has_duplicates:
         repeated = _checks.listing(texts[texts.duplicated()].unique())
         raise InputError(f"the {what} {repeated} appears more than once")
-    return index.rename("node")
+    return index if index.name == "node" else index.rename("node")
 
 
 def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:
-    """Where each wanted label stands in ``among``, or -1."""
+    """Where each wanted label stands in ``among``, or -1. Failing its text, 7.0 meets 7."""
     if wanted.dtype.kind in "iu" and among.dtype.kind in "iu":
         return among.get_indexer(wanted)
-    return as_text(among).get_indexer(as_text(wanted))
+    wanted, among = as_text(wanted), as_text(among)
+    found = among.get_indexer(wanted)
+    if (lost := np.flatnonzero(found < 0)).size:
+        unclaimed = np.delete(np.arange(len(among)), found[found >= 0])
+        spare = dict(zip(map(_as_whole, among[unclaimed]), unclaimed, strict=True))
+        found[lost] = [spare.pop(_as_whole(text), -1) for text in wanted[lost]]
+    return found
+
+
+def _as_whole(text: str) -> str:
+    """A whole number that a program wrote as 7.0 or 1e+05, in digits."""
+    return f"{float(text):.0f}" if re.fullmatch(r"\d{1,15}\.0+|\de\+0\d", text) else text
 
 
 def locate(wanted: pd.Index, among: pd.Index, where: str) -> np.ndarray:
@@ -49,3 +63,10 @@ def locate(wanted: pd.Index, among: pd.Index, where: str) -> np.ndarray:
         others = f", {_checks.listing(absent[1:])}" if len(absent) > 1 else ""
         raise InputError(f"{where} has no node {str(absent[0])!r}{nearest}{others}")
     return found
+
+
+def whole_labels(column: pd.Series) -> pd.Series:
+    """Whole numbers that arrive as floats, as when they share an array with weights, as ints."""
+    if column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**53)).all():
+        return column.astype(np.int64)
+    return column

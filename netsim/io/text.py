@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from netsim import _memory
+from netsim import _checks, _memory
 from netsim.errors import InputError, warn
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -31,6 +31,15 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
     """The text of a file, with plain newlines and no byte-order mark."""
     with reading(path):
         return decode(read_bytes(path), encoding)
+
+
+def check_options(decimal: str | None, **flags: bool | None) -> None:
+    """Check the options that the readers share. None leaves the matter to the file."""
+    if decimal is not None:
+        _checks.choice("decimal", decimal, (".", ","))
+    for name, value in flags.items():
+        if value is not None:
+            _checks.flag(name, value)
 
 
 @contextmanager
@@ -108,7 +117,7 @@ def _unzipped(content: bytes) -> bytes:
 
     with parsing("a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = [name for name in archive.namelist() if not re.match(r"__MACOSX/|.*/$", name)]
-        if "[Content_Types].xml" in names:  # a workbook
+        if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
             return content
         if len(names) != 1:
             raise InputError(f"the archive holds {len(names)} files: unpack the one to read")

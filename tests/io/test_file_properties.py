@@ -1,0 +1,134 @@
+import unicodedata
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import netsim as ns
+from netsim.io.write import write_csv
+
+seeded = settings(
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+
+AWKWARD = [
+    "007",
+    "7",
+    "7.0",
+    "NA",
+    "=A1",
+    "'=A1",
+    "#1",
+    "a,b",
+    "a;b",
+    'say "a"',
+    "Köln",
+    "-",
+    "1e+05",
+]
+texts = st.text(st.characters(categories=["L", "N", "P", "S"], include_characters=" "), min_size=1)
+label = st.sampled_from(AWKWARD) | texts.map(
+    lambda text: unicodedata.normalize("NFC", text).strip()
+)
+labels = st.lists(label.filter(bool), min_size=2, max_size=5, unique=True)
+numbers = st.floats(allow_infinity=False) | st.integers(0, 2000)
+times = st.sampled_from([pd.RangeIndex(1, 9), pd.date_range("2020-02-27", periods=8)])
+
+
+@seeded
+@given(labels, times, st.integers(1, 5), st.booleans(), st.data())
+def test_a_series_round_trips(tmp_path, labels, times, steps, long, data):
+    values = data.draw(arrays(float, (steps, len(labels)), elements=numbers))
+    frame = pd.DataFrame(values, times[:steps].rename("time"), pd.Index(labels, name="node"))
+    write_csv(frame.stack().to_frame("value") if long else frame, tmp_path / "series.csv")
+    series = ns.read_series(tmp_path / "series.csv")
+    assert list(series.indexes["node"]) == labels
+    assert list(series.indexes["time"]) == list(frame.index)
+    np.testing.assert_array_equal(series, values)
+
+
+@seeded
+@given(labels, st.booleans(), st.data())
+def test_a_graph_round_trips(tmp_path, labels, directed, data):
+    size = len(labels) - 1
+    weights, distances = data.draw(arrays(float, (2, size), elements=st.floats(1e-9, 1e9)))
+    pairs = [(labels[data.draw(st.integers(0, k))], labels[k + 1]) for k in range(size)]
+    graph = ns.Graph.from_edges(pairs, labels, directed, weights=weights, distances=distances)
+    write_csv(graph.edges, tmp_path / "edges.csv")
+    assert ns.read_graph(tmp_path / "edges.csv", directed).subgraph(labels) == graph
+
+
+@seeded
+@given(labels, st.data())
+def test_nodes_round_trip(tmp_path, labels, data):
+    values = data.draw(arrays(float, (len(labels), 2), elements=numbers))
+    write_csv(pd.DataFrame(values, pd.Index(labels, name="node"), ["a", "b"]), tmp_path / "n.csv")
+    nodes = ns.read_nodes(tmp_path / "n.csv")
+    assert list(nodes.index) == labels
+    np.testing.assert_array_equal(nodes, values)
+
+
+CELLS = [
+    *(
+        "",
+        "",
+        "0",
+        "0",
+        "1",
+        "1",
+        "2",
+        "3",
+        "0.5",
+        "1,204",
+        "-1",
+        "1e999",
+        "9" * 25,
+        "NA",
+        "²",
+        "٣",
+    ),
+    *("a", "b", "time", "node", "value", "year", "week", "source", "target", "weight", "Total"),
+    *("2020-03-01", "01/03/2020", "2020-W54", "0000-00", "9999-12-31", "202101", "Jan 2020"),
+    *('"', "# note", "a b c", "\ufeff", "\r"),
+]
+STARTS = [
+    b"",
+    b"\xff\xfe",
+    b"\x1f\x8b",
+    b"PK\x03\x04",
+    b"PAR1\x15",
+    b"CDF\x01",
+    b"\x89HDF",
+    b"RDX3\n",
+]
+STARTS += [b"\x93NUMPY", b"<graphml>", b"%%MatrixMarket matrix coordinate real general\n2 2 1\n"]
+
+
+@st.composite
+def tables(draw):
+    width = draw(st.integers(1, 5))
+    row = st.lists(st.sampled_from(CELLS), min_size=width, max_size=width + draw(st.booleans()))
+    head = draw(st.sampled_from([[], ["time", "a"], ["time", "node"], ["source", "target"], [""]]))
+    rows = draw(st.lists(row, min_size=1, max_size=6))
+    rows[0][: len(head)] = head
+    return "\n".join(map(draw(st.sampled_from(",;\t ")).join, rows)).encode()
+
+
+@pytest.mark.filterwarnings("error", "ignore::netsim.DataWarning")
+@settings(seeded, max_examples=settings().max_examples * 2)
+@given(tables() | st.builds(bytes.__add__, st.sampled_from(STARTS), st.binary()))
+def test_any_bytes_give_a_result_or_a_message(saved, content):
+    path = saved(content)
+    with suppress(ns.InputError):
+        assert ns.read_series(path).size > 0
+    with suppress(ns.InputError):
+        assert ns.read_graph(path).n_nodes > 0
+    with suppress(ns.InputError):
+        assert ns.read_nodes(path).index.is_unique
