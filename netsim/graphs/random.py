@@ -39,11 +39,16 @@ class RandomGraph(Value):
 
     def _pairs(self, size: int, probability: float, rng: np.random.Generator) -> np.ndarray:
         """Edges among ``size`` nodes, as two rows: first how many, then which."""
-        possible = size * (size - 1) // (1 if self.directed else 2)
-        count = rng.binomial(possible, probability)
+        return self._some_pairs(size, rng.binomial(self._possible(size), probability), rng)
+
+    def _possible(self, size: int) -> int:
+        return size * (size - 1) // (1 if self.directed else 2)
+
+    def _some_pairs(self, size: int, count: int, rng: np.random.Generator) -> np.ndarray:
         _memory.require(count * _PEAK_BYTES_PER_EDGE, f"a graph of {count:,} edges")
         # Pair k joins node k mod size to the one (k div size) + 1 places on, round a circle.
-        gap, source = np.divmod(rng.choice(possible, count, replace=False, shuffle=False), size)
+        chosen = rng.choice(self._possible(size), count, replace=False, shuffle=False)
+        gap, source = np.divmod(chosen, size)
         return np.array([source, (source + gap + 1) % size], np.int32)
 
     def _graph(self, pairs: np.ndarray) -> Graph:
@@ -150,6 +155,12 @@ def sbm(
         The source of randomness.
     """
     return SBM(nodes=nodes, blocks=blocks, p_in=p_in, p_out=p_out, directed=directed).draw(rng)
+
+
+def with_edge_count(nodes: int, edges: int, directed: bool, rng: np.random.Generator) -> Graph:
+    """Draw uniformly from the graphs with so many nodes and edges, G(N, m)."""
+    family = ErdosRenyi(nodes=nodes, directed=directed)
+    return family._graph(family._some_pairs(nodes, edges, rng))
 
 
 def _probability(name: str, value: float | None) -> float | None:

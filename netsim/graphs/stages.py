@@ -13,6 +13,7 @@ from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.graphs.geography import great_circle, node_columns
 from netsim.graphs.graph import Graph
+from netsim.graphs.paths import hops_from, lengths_from, source_batches
 
 WEIGHTS = ("equal", "distance", "great_circle", "population")
 _PEAK_BYTES_PER_PAIR = 48
@@ -53,6 +54,21 @@ def shared_weights(graph: Graph, depth: int, weights: str | None) -> list[sparse
     return known[:depth]
 
 
+def all_stages_norm(graph: Graph, weights: str | None) -> float:
+    """The largest column norm of W_1 + W_2 + ..., without holding that dense matrix."""
+    lengths, size = _edge_lengths(graph, weights), graph.n_nodes
+    squares = np.zeros(size)
+    for sources in source_batches(np.arange(size), size):
+        hops = hops_from(graph._adjacency, sources)
+        rows, members = np.nonzero(hops)
+        reach = lengths_from(graph._adjacency, lengths, sources, hops)[rows, members]
+        pairs = sparse.coo_array((reach, (sources[rows], members)), shape=(size, size))
+        raw = _raw_weights(graph, pairs, weights)
+        stage = rows * size + hops[rows, members]
+        squares += np.bincount(members, (raw / np.bincount(stage, raw)[stage]) ** 2, size)
+    return float(np.sqrt(squares.max()))
+
+
 def _edge_lengths(graph: Graph, weights: str | None) -> np.ndarray:
     if weights == "distance":
         if graph._lengths is None:
@@ -88,7 +104,7 @@ def _path_lengths(graph: Graph, depth: int, lengths: np.ndarray) -> list[sparse.
     return [stacked[stage * size : (stage + 1) * size] for stage in range(depth)]
 
 
-def _raw_weights(graph: Graph, stage: sparse.csr_array, weights: str | None) -> np.ndarray:
+def _raw_weights(graph: Graph, stage: sparse.sparray, weights: str | None) -> np.ndarray:
     if weights not in ("great_circle", "population"):
         return 1 / stage.data
     purpose = f"weights={weights!r}"
