@@ -7,15 +7,15 @@ import numpy as np
 
 from netsim import _checks, limits
 from netsim.inference.result import monte_carlo_pvalue
-from netsim.kernels.permutation import shuffle_columns
-from netsim.kernels.random import seed_state
+from netsim.kernels.permutation import MOST_COLUMNS, seed_lanes, shuffle_columns
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 # A batch should stay in the cache, yet be wide enough to vectorise while memory allows.
-_CACHED_CELLS = 2**15
-_MOST_CELLS = 2**22
+_CACHED_BYTES = 2**18
+_MOST_BYTES = 2**25
 _VECTOR_WIDTH = 32
+_CACHE_LINE = 64
 
 
 def permuted(
@@ -26,13 +26,15 @@ def permuted(
     ``statistic`` gets a permutation in each column, and returns a row or a number for each.
     """
     draws = _checks.integer("draws", draws, 1, limits.DRAWS)
-    state, size = seed_state(_checks.generator(rng)), len(values)
-    width = _VECTOR_WIDTH * min(max(_CACHED_CELLS // (size * _VECTOR_WIDTH), 1), 8)
-    width = min(width, max(_MOST_CELLS // size, 1), draws)
-    batch = np.empty((size, width), values.dtype)
+    lanes = seed_lanes(_checks.generator(rng))
+    width = _VECTOR_WIDTH * max(_CACHED_BYTES // (values.nbytes * _VECTOR_WIDTH), 1)
+    width = min(width, max(_MOST_BYTES // values.nbytes, 1), MOST_COLUMNS, draws)
+    room = np.empty(width * values.nbytes + _CACHE_LINE, np.uint8)
+    aligned = -room.ctypes.data % _CACHE_LINE
+    batch = np.ndarray((len(values), width), values.dtype, room, aligned)
     results = []
     for _ in range(0, draws, width):
-        shuffle_columns(values, batch, state)
+        shuffle_columns(values, batch, lanes)
         results.append(statistic(batch))
     return np.concatenate(results)[:draws]
 

@@ -88,10 +88,11 @@ def farber_test(
     name = STATISTICS[_checks.choice("statistic", statistic, STATISTICS)]
     _checks.choice("alternative", alternative, ALTERNATIVES)
     cuts = np.quantile(values, [0.25, 0.5, 0.75]) if cuts is None else _checked_cuts(cuts)
-    categories = cuts.searchsorted(values, side="right").astype(np.int32)
+    indptr, indices, levels = graph._derive("similarity", lambda: _neighbours(graph))
+    narrowest = np.min_scalar_type(max(levels, len(cuts)))  # for the most columns in a vector
+    categories = cuts.searchsorted(values, side="right").astype(narrowest)
     if categories.min() == categories.max():
         raise InputError(f"the cuts {cuts.tolist()} put every value in one category")
-    indptr, indices, levels = graph._derive("similarity", lambda: _neighbours(graph))
 
     def compute(columns: np.ndarray) -> np.ndarray:
         tally = np.zeros((levels, columns.shape[1]), np.int32)
