@@ -26,11 +26,16 @@ class Sample(NamedTuple):
         """What is tested, in a word."""
         return "values" if self.fit is None else "residuals"
 
-    def method(self, method: str | None, options: tuple[str, ...]) -> str:
+    def method(
+        self, method: str | None, options: tuple[str, ...], copula: Any, dispersion: float
+    ) -> str:
         """A checked method: by default the first option for data, and the bootstrap for a fit."""
         if method is None:
-            return options[0] if self.fit is None else "parametric"
-        if _checks.choice("method", method, options) == "parametric" and self.fit is None:
+            method = options[0] if self.fit is None else "parametric"
+        if _checks.choice("method", method, options) != "parametric":
+            if copula is not None or dispersion:
+                raise InputError("a copula and dispersion apply only to method='parametric'")
+        elif self.fit is None:
             raise InputError("method='parametric' refits a model: pass a fit in place of values")
         return method
 

@@ -131,7 +131,7 @@ def ljung_box(
     PLOS ONE 17(11), e0275532.
     """
     sample = as_sample(values, graph)
-    method = sample.method(method, METHODS)
+    method = sample.method(method, METHODS, copula, dispersion)
     mean = None if mean is None else _checks.number("mean", mean)
     kurtosis = None if kurtosis is None else _checks.number("kurtosis", kurtosis, 1)
     corrected = _is_corrected(method, statistic, mean, kurtosis)
@@ -139,7 +139,8 @@ def ljung_box(
         warn("the Ljung-Box test pairs nodes by paths that ignore the direction of edges")
     test = Portmanteau(sample, lags, breaks, across, corrected, mean, kurtosis)
     seen = test.observed
-    if seen.df == 0:
+    n = len(seen.z)
+    if seen.df == 0 or (mean is None and test.pairs[0] == n * (n - 1) // 2):
         raise InputError(
             "every permutation of these values gives the same sums, as on a complete graph: "
             "there is nothing to test"
@@ -164,7 +165,7 @@ def ljung_box(
         pvalues = chdtrc(np.maximum(seen.ranks, 1), seen.q)
 
     pairs = test.pairs
-    columns = {"pairs": pairs.astype(int), "r": seen.r, "moran": len(seen.z) * seen.r / pairs}
+    columns = {"pairs": pairs.astype(int), "r": seen.r, "moran": n * seen.r / pairs}
     return LjungBoxResult(
         statistic=float(seen.q[-1]),
         pvalue=float(pvalues[-1]),

@@ -130,7 +130,7 @@ def moran_test(
     MoranResult
     """
     sample = as_sample(values, graph)
-    method = sample.method(method, METHODS)
+    method = sample.method(method, METHODS, copula, dispersion)
     _checks.choice("variance", variance, VARIANCES)
     _checks.choice("alternative", alternative, ALTERNATIVES)
     if sample.values.ndim == 2 and method != "parametric":
@@ -141,7 +141,7 @@ def moran_test(
     if method == "parametric":
         boot = parametric_bootstrap(
             sample.fit,
-            lambda fit: np.concatenate([part.moran for part in rows.of_fit(fit)]).mean(),
+            rows.mean_of_fit,
             draws=499 if draws is None else draws,
             alternative=alternative,
             copula=copula,
@@ -259,6 +259,10 @@ class MoranRows:
     def of_fit(self, fit: Any) -> list[Rows]:
         """Moran's I of a fit's residuals."""
         return self._rows(fit._standardized)
+
+    def mean_of_fit(self, fit: Any) -> float:
+        """The same, averaged over the times."""
+        return np.concatenate([part.moran for part in self.of_fit(fit)]).mean()
 
     def _rows(self, values: np.ndarray) -> list[Rows]:
         parts, varied = [], False

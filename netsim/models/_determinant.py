@@ -1,21 +1,24 @@
 """ln det B for B = I - Σ_l β_l T_l: the part of a spatial likelihood that the data do not touch.
 
-β is admissible while B stays invertible on the way from 0, which Σ |β_l| < 1 ensures.
+β is admissible while B stays invertible on the way from 0, which Σ |β_l| < 1 ensures. A
+positive determinant does not show this, since it changes sign at each root that is passed. Small
+graphs check the eigenvalues. Large ones ask for positive pivots, which is the same for one stage
+of an undirected graph, and otherwise nearly so.
 """
 
 import itertools
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
+from netsim.models._elimination import LEAST_PIVOT, cored_log_det, is_narrow, sparse_log_det
 
 DENSE_NODES = 400
 """Larger graphs are factorised as sparse matrices."""
-
-_EDGE = 1e-9  # nearer than this to a singular B, rounding decides the sign
 
 
 class Determinant:
@@ -27,8 +30,11 @@ class Determinant:
     def value(self, beta: np.ndarray) -> float:
         """ln det B, or -inf where β is not admissible."""
         mixing = sum(b * stage for b, stage in zip(beta, self.stages, strict=True))
-        factors = factorise(mixing)
-        return -np.inf if factors is None else float(np.log(factors.U.diagonal()).sum())
+        return self._log_det(sparse.eye_array(self.stages[0].shape[0], format="csr") - mixing)
+
+    @cached_property
+    def _log_det(self) -> Callable[[sparse.csr_array], float]:
+        return sparse_log_det if is_narrow(sum(self.stages)) else cored_log_det
 
     def slopes(self, beta: np.ndarray, value: float) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and Hessian at an admissible β, where ln det B is ``value``."""
@@ -57,7 +63,7 @@ class _Dense(Determinant):
 
     def value(self, beta: np.ndarray) -> float:
         mixing = np.tensordot(beta, self._stack, 1)
-        if np.abs(beta).sum() > 1 - _EDGE and not _admissible(np.linalg.eigvals(mixing)):
+        if np.abs(beta).sum() > 1 - LEAST_PIVOT and not _admissible(np.linalg.eigvals(mixing)):
             return -np.inf
         return float(np.linalg.slogdet(self._identity - mixing)[1])
 
@@ -90,20 +96,6 @@ def determinant(graph: Graph, order: int, weights: str | None) -> Determinant:
     )
 
 
-def factorise(mixing: sparse.csr_array) -> SuperLU | None:
-    """The factors of I - mixing, or None if a pivot on the diagonal is not positive.
-
-    A positive determinant would not show β admissible: it changes sign at every root passed.
-    """
-    matrix = (sparse.eye_array(mixing.shape[0]) - mixing).tocsc()
-    try:
-        factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return None
-    on_diagonal = (factors.perm_r == factors.perm_c).all()
-    return factors if on_diagonal and factors.U.diagonal().min() > _EDGE else None
-
-
 def _admissible(roots: np.ndarray) -> bool:
     # Rounding can split a repeated real root into a complex pair.
-    return not ((roots.real > 1 - _EDGE) & (np.abs(roots.imag) < 1e-6)).any()
+    return not ((roots.real > 1 - LEAST_PIVOT) & (np.abs(roots.imag) < 1e-6)).any()

@@ -27,9 +27,11 @@ from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
 from netsim.models import _determinant
+from netsim.models._elimination import sparse_factors
 from netsim.models._fields import Field, complete_values, parameter_names
 
 _MOST_ITERATIONS = 100
+_CLOSE = 1e-6  # the squared length of the last step, in standard errors
 _CONTRACTING = 0.99
 
 
@@ -89,7 +91,7 @@ class SAR(Field):
                 return np.linalg.inv(np.eye(graph.n_nodes) - mixing.toarray()).dot
         elif gain <= _CONTRACTING:
             return lambda shocks: _iterate(mixing, shocks, math.ceil(-37 / math.log(gain)))
-        elif (factors := _determinant.factorise(mixing)) is not None:
+        elif (factors := sparse_factors(sparse.eye_array(graph.n_nodes) - mixing)) is not None:
             return factors.solve
         raise InputError(
             f"network={self.network} is too strong for this graph: I - Σ network_l T_l is singular "
@@ -281,31 +283,25 @@ def _maximise(
     gram: np.ndarray, n: int, determinant: _determinant.Determinant
 ) -> tuple[np.ndarray, float, np.ndarray, bool]:
     """β, ln det B, the information and convergence, from the Gram matrix of y and each T_l y."""
-
-    def squares(beta: np.ndarray) -> tuple[float, np.ndarray]:
-        """The sum of squared residuals, and the residuals' products with each T_l y."""
-        products = gram[0] - beta @ gram[1:]
-        return products[0] - beta @ products[1:], products[1:]
-
-    beta, logdet = np.zeros(len(gram) - 1), 0.0
+    beta, logdet, cross = np.zeros(len(gram) - 1), 0.0, gram[1:, 1:]
     for _ in range(_MOST_ITERATIONS):
-        total, products = squares(beta)
+        products = gram[0] - beta @ gram[1:]  # of the residuals with y and each T_l y
+        squares = products[0] - beta @ products[1:]
+        pull = products[1:] / squares
         slope, bend = determinant.slopes(beta, logdet)
-        gradient = slope + n * products / total
-        information = (
-            n * gram[1:, 1:] / total - 2 * n * np.outer(products, products) / total**2 - bend
-        )
+        gradient = slope + n * pull
+        information = n * (cross / squares - 2 * np.outer(pull, pull)) - bend
         if not np.isfinite(information).all():
             break
         # Far from the maximum the likelihood need not be concave: turn such directions uphill.
         curvatures, axes = np.linalg.eigh(information)
         step = axes @ (gradient @ axes / np.maximum(np.abs(curvatures), 1e-8))
-        if gradient @ step < 1e-9:
-            return beta, logdet, information, bool(curvatures[0] > 0)
+        if gradient @ step < _CLOSE and curvatures[0] > 0:
+            return beta + step, logdet + step @ (slope + bend @ step / 2), information, True
         step /= max(np.abs(step).sum() / 0.9, 1)
         for _ in range(40):
             trial = determinant.value(beta + step)
-            if trial - logdet > n / 2 * math.log(squares(beta + step)[0] / total) - 1e-12 * n:
+            if trial - logdet > n / 2 * math.log1p(step @ (cross @ step / squares - 2 * pull)):
                 break
             step /= 2
         else:
