@@ -1,0 +1,1 @@
+"""Monte Carlo studies: their description, running, storage and summaries."""

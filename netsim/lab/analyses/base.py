@@ -1,0 +1,91 @@
+"""What an analysis supplies. A new one is a subclass, listed in this package's ``__all__``."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+from netsim import _checks
+from netsim._value import Value
+from netsim.errors import InputError
+from netsim.lab.batch import Column
+from netsim.lab.cell import Cell, Sample
+
+Row: TypeAlias = dict[Column, float]
+Check: TypeAlias = Callable[[str, Any], Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis(Value):
+    """Something computed from each replicate. By default it is a test."""
+
+    _checked: ClassVar[dict[str, Check]] = {}
+    """For each field, what checks and tidies it unless it is None."""
+
+    def __post_init__(self) -> None:
+        given = self._given(*self._checked)
+        self._set(**{name: self._checked[name](name, value) for name, value in given.items()})
+
+    def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
+        """The analysis as a function of a replicate. Raises InputError if it cannot apply."""
+        raise NotImplementedError
+
+    def _record(self, result: Any) -> Row:
+        """The numbers to store of what the bound function returned."""
+        return test_row(result)
+
+    def _columns(self, cell: Cell) -> Iterable[Column]:
+        """The columns that are known beforehand. They exist even if every replicate fails."""
+        return ("statistic", "pvalue", "df")
+
+    def _reference(self) -> str | None:
+        """The null law of the statistic, if it is "chi2"."""
+        return None
+
+    def _given(self, *names: str) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+def test_row(test: Any) -> Row:
+    """What is stored of a test."""
+    if not 0 <= test.pvalue <= 1:
+        raise InputError("the p-value is not a number from 0 to 1")
+    df = float("nan") if test.df is None else test.df
+    return {"statistic": test.statistic, "pvalue": test.pvalue, "df": df}
+
+
+def along(quantity: str, dim: str, labels: Iterable[Any], values: Iterable[float]) -> Row:
+    """A quantity with one value for each label of a dimension."""
+    return {(quantity, dim, label): value for label, value in zip(labels, values, strict=True)}
+
+
+def need_series(cell: Cell, what: str) -> int:
+    """The number of steps, which a field does not have."""
+    if cell.steps is None:
+        raise InputError(f"{what} needs a series, and the model gives one value for each node")
+    return cell.steps
+
+
+def one_of(options: Collection[str]) -> Check:
+    return lambda name, value: _checks.choice(name, value, options)
+
+
+def whole(low: int, limit: Callable[[], int]) -> Check:
+    """A whole number up to a limit, which is read when it is needed since users may move it."""
+    return lambda name, value: _checks.integer(name, value, low, limit())
+
+
+def at_least(low: float) -> Check:
+    return lambda name, value: _checks.number(name, value, low)
+
+
+def each(check: Check, or_single: Check | None = None) -> Check:
+    """A list of things that pass ``check``, as a tuple, or one thing that passes ``or_single``."""
+
+    def checked(name: str, value: Any) -> Any:
+        if isinstance(value, Iterable) and not isinstance(value, str | dict):
+            return tuple(check(name, item) for item in value)
+        if or_single is None:
+            raise InputError(f"{name} must be a list, not {value!r}")
+        return or_single(name, value)
+
+    return checked

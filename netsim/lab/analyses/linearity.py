@@ -1,0 +1,82 @@
+"""The linearity tests."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+from netsim import _checks, limits
+from netsim.inference.linearity import METHODS, SUMMARIES, linearity_test
+from netsim.lab.analyses.base import Check, Row, each, need_series, one_of, test_row, whole
+from netsim.lab.analyses.fitting import DRAWS, LAGS, NOISE, Fitting, converged
+from netsim.lab.cell import Cell, Sample
+from netsim.lab.kinds import FORMS
+
+
+def _grid_size(name: str, value: Any) -> Any:
+    check = one_of(["all"]) if isinstance(value, str) else whole(1, lambda: limits.GRID_POINTS)
+    return check(name, value)
+
+
+_OPTIONS: dict[str, Check] = {
+    "delay": LAGS,
+    "grid": each(_checks.number, _grid_size),
+    "refine": _checks.flag,
+    "summary": one_of(SUMMARIES),
+    **DRAWS,
+    **NOISE,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Linearity(Fitting):
+    """Fit the linear model to each replicate, and test it as `netsim.linearity_test` does.
+
+    Stores ``statistic``, ``pvalue``, ``df`` and, unless against drift, ``gamma``.
+
+    Parameters
+    ----------
+    against : {"drift", "smooth", "threshold"}
+    method, delay, grid, refine, summary, draws, copula, dispersion : optional
+        As in `netsim.linearity_test`.
+    estimator : str, optional
+        The ``method`` of the fit.
+    model, lags, stages, link, response, weights, covariates, cov, per_node, stationary : optional
+        The model to fit, as in `Fit`.
+    """
+
+    kind: ClassVar[str] = "linearity"
+    against: str
+    _: KW_ONLY
+    method: str | None = None
+    delay: int = 1
+    grid: Any = 100
+    refine: bool = False
+    summary: str = "sup"
+    draws: int = 499
+    copula: Any = None
+    dispersion: float = 0
+    estimator: str | None = None
+
+    _checked: ClassVar[dict[str, Check]] = Fitting._checked | _OPTIONS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        methods = METHODS[_checks.choice("against", self.against, FORMS)]
+        if self.method is not None:
+            _checks.choice(f"method, against {self.against},", self.method, methods)
+            self._set(method=None if self.method == methods[0] else self.method)
+
+    def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
+        need_series(cell, "a linearity test")
+        fit = self._fitter(cell, method=self.estimator)
+        options = self._given("method", "cov", *_OPTIONS)
+        return lambda sample: linearity_test(
+            converged(fit(sample)), self.against, **options, rng=sample.rng()
+        )
+
+    def _record(self, result: Any) -> Row:
+        row = test_row(result)
+        return row if self.against == "drift" else row | {"gamma": result.gamma}
+
+    def _reference(self) -> str | None:
+        return "chi2" if self.against == "drift" and self.method is None else None

@@ -1,0 +1,73 @@
+"""The choice of a model's order by an information criterion."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from netsim import _checks
+from netsim.inference.selection import select
+from netsim.lab.analyses.base import Check, Row, along, each, need_series, one_of
+from netsim.lab.analyses.fitting import LAGS, STAGES, Fitting, converged, with_covariates
+from netsim.lab.batch import Column
+from netsim.lab.cell import Cell, Sample
+
+
+class Choice(NamedTuple):
+    """What `netsim.select` returned, and whether it has the generating model's order."""
+
+    selection: Any
+    correct: bool | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Selection(Fitting):
+    """Choose the order of each replicate's model, as `netsim.select` does.
+
+    Stores the chosen ``lags``, the chosen ``stages`` along ``lag``, and ``correct``: 1 if both are
+    the generating model's, and otherwise 0.
+
+    Parameters
+    ----------
+    lags, stages, criterion, common_rows : optional
+        The orders to search and how to compare them, as in `netsim.select`.
+    model, method, link, response, weights, covariates, per_node, stationary : optional
+        The model to fit, as in `Fit`.
+    """
+
+    kind: ClassVar[str] = "selection"
+    criterion: str = "bic"
+    common_rows: bool = True
+    method: str | None = None
+
+    _checked: ClassVar[dict[str, Check]] = Fitting._checked | {
+        "lags": each(LAGS, LAGS),
+        "stages": each(each(STAGES, STAGES), STAGES),
+        "criterion": one_of(("aic", "bic", "qic")),
+        "common_rows": _checks.flag,
+    }
+
+    def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
+        need_series(cell, "choosing an order")
+        cls, options = self.replace(lags=None, stages=None)._fit_options(cell, method=self.method)
+        options = {name: value for name, value in options.items() if name not in ("lags", "stages")}
+        options |= self._given("lags", "stages", "criterion", "common_rows")
+        truth = getattr(cell.model, "stages", None)
+
+        def choose(sample: Sample) -> Choice:
+            given = with_covariates(options, sample, slice(None))
+            found = select(sample.data, sample.graph, model=cls.kind, **given)
+            stages = tuple(converged(found.fit).stages)
+            return Choice(found, None if truth is None else stages == tuple(truth))
+
+        return choose
+
+    def _record(self, result: Choice) -> Row:
+        stages = result.selection.fit.stages
+        row: Row = {
+            "lags": len(stages),
+            **along("stages", "lag", range(1, len(stages) + 1), stages),
+        }
+        return row if result.correct is None else row | {"correct": result.correct}
+
+    def _columns(self, cell: Cell) -> Iterable[Column]:
+        return ("lags",)

@@ -1,0 +1,137 @@
+"""From tables to objects: ``kind`` picks the class, and the other keys are its fields."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netsim import _checks
+from netsim.errors import InputError
+from netsim.graphs.align import graph_on
+from netsim.graphs.graph import Graph
+from netsim.io.edges import read_graph
+from netsim.io.nodes import read_nodes
+from netsim.lab import analyses, kinds, usercode
+from netsim.lab.analyses.user import UserAnalysis
+from netsim.lab.generators import GraphFile, UserFunction
+from netsim.lab.spec import Spec, as_json, check_keys, field_names, kind_of, located
+
+ANALYSES = kinds.by_kind(*(getattr(analyses, name) for name in analyses.__all__), UserAnalysis)
+_FIT = kinds.by_kind(analyses.Fit)
+_KINDS = {
+    "graph": kinds.GRAPHS,
+    "model": kinds.MODELS,
+    "copula": kinds.COPULAS,
+    "nonlinear": kinds.FORMS,
+    "residuals": _FIT,
+    "fit": _FIT,
+}
+_PER_NODE = ("intercept", "ar", "network", "sigma")
+_FILES = ("graph.path", "graph.nodes", "covariates")
+
+
+class Sources:
+    """The files and functions that a study names, each read once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.modules: set[str] = set()
+        """The user's modules that the functions seen by `hashes` need."""
+        self.function = functools.cache(lambda reference: usercode.load(reference, folder))
+        self.nodes = functools.cache(lambda path: read_nodes(folder / path))
+        self._edges = functools.cache(lambda path, directed: read_graph(folder / path, directed))
+
+    def graph(self, file: GraphFile) -> Graph:
+        graph = self._edges(file.path, file.directed)
+        if file.nodes is not None:
+            table = self.nodes(file.nodes)
+            graph = graph_on(graph, table.index).with_nodes(table)
+        if file.first is not None:
+            first = _checks.integer("first", file.first, 1, graph.n_nodes)
+            graph = graph.subgraph(graph.labels[:first])
+        return graph
+
+    def hashes(self, key: str, value: Any) -> Iterator[tuple[str, str]]:
+        """A name and a hash for each file and function in the setting ``key``."""
+        if isinstance(value, dict):
+            for name, item in value.items():
+                yield from self.hashes(f"{key}.{name}", item)
+        elif key in _FILES and isinstance(value, str):
+            with (self._folder / value).open("rb") as file:
+                yield f"the file {value}", hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        elif key.endswith(".function"):
+            function = self.function(value) if isinstance(value, str) else value
+            fingerprint = usercode.Fingerprint(function)
+            self.modules |= fingerprint.modules
+            name = f"the function {as_json(value)} of {key.removesuffix('.function')}"
+            yield name, fingerprint.hash
+
+
+def classes_for(key: str) -> dict[str, Any]:
+    """The kinds that the table under a dotted key may have."""
+    outer, _, last = key.rpartition(".")
+    return ANALYSES if outer == "analyses" else _KINDS.get(last, {})
+
+
+def build(key: str, table: Any, sources: Sources) -> Any:
+    """The object that the table under a dotted key describes."""
+    classes = classes_for(key)
+    if not isinstance(table, dict):
+        raise InputError(f"{key} must be a table with a kind, not {table!r}")
+    with located(key):
+        kind = table.get("kind", "fit" if classes is _FIT else None)
+        if kind is None:
+            raise InputError(f"give its kind, one of {_checks.listing(classes, 20)}")
+        cls = classes[_checks.choice("kind", kind, classes)]
+        names = [name for name in field_names(cls) if name != "options"]
+        given = {name: value for name, value in table.items() if name != "kind"}
+        if issubclass(cls, UserFunction):
+            given["options"] = {name: given.pop(name) for name in list(given) if name not in names}
+            if isinstance(given.get("function"), str):
+                given["function"] = sources.function(given["function"])
+        else:
+            check_keys(given, names, f"the kind {kind!r}")
+        for field in dataclasses.fields(cls):
+            if field.default is field.default_factory and field.name not in given:
+                raise InputError(f"the kind {kind!r} needs {field.name}")
+    for name, value in given.items():
+        if name in _KINDS and isinstance(value, dict):
+            given[name] = (
+                None if kind_of(value) == "none" else build(f"{key}.{name}", value, sources)
+            )
+        elif name in _PER_NODE and key == "model":
+            given[name] = _per_node(value)
+    with located(key):
+        return cls(**given)
+
+
+def assigned(tables: Spec, key: str, value: Any, outer: str = "") -> Spec:
+    """A copy of ``tables`` with the setting under a dotted key replaced."""
+    name, _, rest = key.partition(".")
+    if isinstance(tables, list):
+        if not name.isdigit() or int(name) >= len(tables):
+            raise InputError(f"{outer[:-1]} is a list of {len(tables)}, numbered from 0")
+        return list(assigned({str(i): v for i, v in enumerate(tables)}, key, value, outer).values())
+    if not isinstance(tables, dict):
+        raise InputError(f"{outer[:-1]} is not a table, so it has no setting {name!r}")
+    if rest:
+        if tables.get(name) is None:
+            raise InputError(f"the study has no {outer}{name}{_checks.hint(name, tables)}")
+        value = assigned(tables[name], rest, value, f"{outer}{name}.")
+    elif name == "kind":
+        # Another kind keeps the settings that it has too.
+        classes = classes_for(outer[:-1])
+        old, new = classes.get(str(tables.get("kind"))), classes.get(str(value))
+        lost = set(field_names(old)) - set(field_names(new)) if old and new else set()
+        tables = {k: v for k, v in tables.items() if k not in lost}
+    return tables | {name: value}
+
+
+def _per_node(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_per_node(item) for item in value]
+    return pd.Series(value) if isinstance(value, dict) else value

@@ -1,0 +1,91 @@
+"""A Dask cluster on this machine, which listens on loopback only."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from netsim.errors import InputError
+
+_ONE_THREAD = ("OMP", "MKL", "OPENBLAS", "NUMBA")
+_SETTINGS = {
+    # A long replicate may keep a worker from answering; a dead one closes its connection.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.worker.profile.enabled": False,
+}
+_DEATHS_IN_A_ROW = 8
+
+
+class _Workers:
+    """Worker processes, which are replaced when they die."""
+
+    def __init__(self, count: int) -> None:
+        self._processes = [self._start() for _ in range(count)]
+        self._greeting = ""
+        self._deaths = 0
+
+    def connect(self, address: str, scratch: str) -> None:
+        self._greeting = f"{address}\n{scratch}\n"
+        for process in self._processes:
+            self._greet(process)
+
+    def tend(self, progressed: bool) -> None:
+        self._deaths *= not progressed
+        for place, process in enumerate(self._processes):
+            if (status := process.poll()) is not None:
+                self._deaths += 1
+                if self._deaths > _DEATHS_IN_A_ROW * len(self._processes):
+                    raise InputError(f"the workers keep stopping, with the exit status {status}")
+                self._stop(process)
+                self._processes[place] = self._start()
+                self._greet(self._processes[place])
+
+    def close(self) -> None:
+        for process in self._processes:
+            self._stop(process)
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        env = os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
+        env["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+        command = [sys.executable, "-P", "-m", "netsim.lab.worker"]
+        # In a session of its own, Ctrl-C reaches only the run. What it prints is no result.
+        return subprocess.Popen(
+            command, 0, stdin=subprocess.PIPE, stdout=2, env=env, start_new_session=True
+        )
+
+    def _greet(self, process: Any) -> None:
+        with suppress(BrokenPipeError):
+            process.stdin.write(self._greeting.encode())
+
+    def _stop(self, process: Any) -> None:
+        process.kill()
+        process.stdin.close()
+        process.wait()
+
+
+@contextmanager
+def local_cluster(count: int) -> Iterator[tuple[Any, Callable[[bool], None]]]:
+    """A client of ``count`` new workers, and a function to call now and then to keep them alive."""
+    with ExitStack() as stack:
+        workers = _Workers(count)
+        stack.callback(workers.close)
+
+        import dask
+        from distributed import Client, Scheduler, SpecCluster
+
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="netsim-"))
+        stack.enter_context(dask.config.set(_SETTINGS | {"temporary-directory": scratch}))
+        options = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
+        scheduler = {"cls": Scheduler, "options": options | {"dashboard": False}}
+        cluster = stack.enter_context(SpecCluster(scheduler=scheduler))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        stack.callback(workers.close)  # first, or the scheduler would wait for their tasks
+        workers.connect(cluster.scheduler_address, scratch)
+        yield client, workers.tend

@@ -1,0 +1,65 @@
+"""One replicate, run again in this process with everything kept."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from netsim.graphs.graph import Graph
+from netsim.lab.capture import captured, reason
+from netsim.lab.cell import Cell, Sample, Simulator
+from netsim.lab.streams import Stream
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay:
+    """What `Study.replay` returns.
+
+    Attributes
+    ----------
+    graph : Graph
+    data : DataArray or Series
+        The series (time, node), or a field's value for each node.
+    results : dict
+        What each analysis returned, such as a test result or a fit, or the exception that it
+        raised, with its traceback.
+    warnings : dict
+        The warnings of each analysis.
+    """
+
+    graph: Graph
+    data: xr.DataArray | pd.Series
+    results: dict[str, Any]
+    warnings: dict[str, list[str]]
+
+    def __repr__(self) -> str:
+        lines = [f"{name}: {result!r}" for name, result in self.results.items()]
+        return "\n".join([f"Data of shape {self.data.shape} on {self.graph!r}", *lines])
+
+
+def replay(cell: Cell, index: int, names: list[str]) -> Replay:
+    """Draw a replicate and run the named analyses on it. A failed simulation raises its error."""
+    results, warnings = {}, {}
+    with captured() as heard:
+        simulator = Simulator(cell)
+        heard.clear()
+        sample = simulator.sample(index, heard)
+        from_simulation = len(heard)
+        for name in names:
+            analysis, sample.stream = cell.analyses[name], Stream(cell.analysis_keys[name])
+            try:
+                results[name] = analysis._bind(cell)(sample)
+                analysis._record(results[name])
+            except Exception as error:
+                reason(error)
+                results[name] = error
+            warnings[name] = list(dict.fromkeys(heard))
+            del heard[from_simulation:]
+    return Replay(sample.graph, _labelled(sample), results, warnings)
+
+
+def _labelled(sample: Sample) -> xr.DataArray | pd.Series:
+    if sample.data.ndim == 1:
+        return pd.Series(sample.data, sample.graph.labels, name="value")
+    return xr.DataArray(sample.data, {"time": range(len(sample.data)), "node": sample.graph.labels})

@@ -1,0 +1,205 @@
+"""A run's folder: results.nc, and checkpoints of the batches that finished since it was written.
+
+Every file is written whole under another name and then renamed, so a kill at any moment leaves a
+folder that can be read. Nothing here is pickled: opening results never runs code.
+"""
+
+import errno
+import json
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Self
+
+import filelock
+import numpy as np
+import xarray as xr
+
+from netsim import _memory
+from netsim.errors import InputError, warn
+from netsim.lab.batch import Batch, Outcome
+from netsim.lab.results import FORMAT_VERSION, Results
+from netsim.lab.spec import digest
+
+RESULTS, CHECKPOINTS = "results.nc", "checkpoints"
+_CHECKPOINT_SECONDS = 1.0
+_REWRITE_SECONDS = 60.0
+_DRAFT = ".draft"
+
+
+def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read the results of a finished, stopped or running study. This never runs code.
+
+    Parameters
+    ----------
+    path : path
+        The folder of a run, or its ``results.nc``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Work that is not done yet is NaN, and its ``<analysis>_status`` is 0.
+    """
+    file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"there are no results at {path}: {file} does not exist")
+    dataset, batches = _read(file)
+    return _gathered(dataset, batches).to_dataset() if batches else dataset
+
+
+def stored(folder: Path) -> Results | None:
+    """All that a folder holds, if it holds anything."""
+    return _gathered(*_read(folder / RESULTS)) if (folder / RESULTS).exists() else None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. The lock ends with the process, however that ends."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file: a run needs a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"another run is writing to {folder}") from None
+    with lock:
+        yield
+
+
+class Writer:
+    """Keeps a locked folder up to date with results as they grow, for the length of a context."""
+
+    def __init__(self, folder: Path, results: Results) -> None:
+        self._folder, self._results = folder, results
+        self._layout = _layout(json.dumps(results.spec))
+        self._unsaved: list[Batch] = []
+        self._behind = False
+        self._next_checkpoint = self._next_rewrite = 0.0
+
+    def __enter__(self) -> Self:
+        self._rewrite()
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error:
+            with suppress(OSError):  # the first error is the one to tell
+                self._checkpoint()
+        elif self._behind:
+            self._checkpoint()
+            self._rewrite()
+
+    def add(self, batch: Batch) -> None:
+        """Note a batch that the results have taken in."""
+        self._unsaved.append(batch)
+        self._behind = True
+
+    def save_if_due(self) -> None:
+        if time.monotonic() >= self._next_checkpoint:
+            self._checkpoint()
+            if self._behind and time.monotonic() >= self._next_rewrite:
+                self._rewrite()
+
+    def _checkpoint(self) -> None:
+        """Save the batches that are not on disk yet."""
+        if not self._unsaved:
+            return
+        index, numbers = [], []
+        for batch in self._unsaved:
+            for name, outcome in batch.outcomes.items():
+                index.append([*batch[:3], name, outcome.columns, outcome.messages])
+                numbers += [outcome.values.ravel(), outcome.reason, outcome.warning]
+        text = np.frombuffer(json.dumps(index).encode(), np.uint8)
+        file = self._folder / CHECKPOINTS / f"{self._layout}-{uuid.uuid4().hex}.npz"
+        with _replacing(file) as draft, draft.open("wb") as stream:
+            np.savez(stream, index=text, numbers=np.concatenate(numbers))
+        self._unsaved.clear()
+        self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+
+    def _rewrite(self) -> None:
+        """Put everything into results.nc, after which the checkpoints are not needed."""
+        began, dataset = time.monotonic(), self._results.to_dataset()
+        with _replacing(self._folder / RESULTS) as draft:
+            # HDF5 does not recover well from a failed write, so look before it starts.
+            if dataset.nbytes + 2**16 > shutil.disk_usage(self._folder).free:
+                needed = _memory.size_text(dataset.nbytes + 2**16)
+                raise OSError(errno.ENOSPC, f"the disk is full, and {needed} is needed")
+            dataset.to_netcdf(draft, engine="h5netcdf")
+        shutil.rmtree(self._folder / CHECKPOINTS, ignore_errors=True)
+        self._behind, now = False, time.monotonic()
+        self._next_rewrite = now + max(_REWRITE_SECONDS, 100 * (now - began))
+
+
+@contextmanager
+def _replacing(file: Path) -> Iterator[Path]:
+    draft = file.with_name(file.name + _DRAFT)
+    try:
+        file.parent.mkdir(exist_ok=True)
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(draft, file)
+    except (OSError, RuntimeError) as error:
+        why = os.strerror(code) if (code := getattr(error, "errno", None)) else error
+        raise OSError(
+            f"cannot write {file}: {why}. Earlier results are intact: run again to go on"
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _layout(spec: str) -> str:
+    """Marks the checkpoints whose cell numbers refer to this specification."""
+    return digest(spec)[:12]
+
+
+def _read(file: Path) -> tuple[xr.Dataset, list[Batch]]:
+    # Checkpoints first: if a run removes them meanwhile, results.nc holds them by then.
+    files = sorted((file.parent / CHECKPOINTS).glob("*.npz")) if file.name == RESULTS else []
+    checkpoints = {path.name: _read_checkpoint(path) for path in files}
+    try:
+        dataset = xr.load_dataset(file, engine="h5netcdf")
+        version = int(dataset.attrs["format_version"])
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"{file} is damaged, or is not the results of a study ({error}): "
+            "remove it to start again"
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format {version}, and this netsim reads up to format {FORMAT_VERSION}: "
+            "upgrade netsim"
+        )
+    layout = _layout(dataset.attrs["spec"])
+    ours = (batches for name, batches in checkpoints.items() if name.startswith(layout))
+    return dataset, [batch for batches in ours for batch in batches]
+
+
+def _read_checkpoint(file: Path) -> list[Batch]:
+    try:
+        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+            index, numbers = json.loads(arrays["index"].tobytes()), arrays["numbers"]
+    except FileNotFoundError:
+        return []
+    except Exception:  # a damaged archive can raise almost anything
+        warn(f"{file} is damaged: its replicates count as not run")
+        return []
+    batches = []
+    for cell, start, stop, name, columns, messages in index:
+        rows, numbers = np.split(numbers, [(len(columns) + 2) * (stop - start)])
+        values, codes = np.split(rows.reshape(-1, stop - start), [len(columns)])
+        columns = [column if isinstance(column, str) else tuple(column) for column in columns]
+        reason, warning = codes.astype(np.int32)
+        outcome = Outcome(columns, values, reason, warning, messages)
+        batches.append(Batch(cell, start, stop, {name: outcome}))
+    return batches
+
+
+def _gathered(dataset: xr.Dataset, batches: list[Batch]) -> Results:
+    results = Results.from_dataset(dataset)
+    for batch in batches:
+        results.add(batch)
+    return results

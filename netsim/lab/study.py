@@ -1,0 +1,248 @@
+"""The Study: what to simulate, what to compute from it, and which settings to vary."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+
+from netsim import _checks, limits
+from netsim.errors import InputError
+from netsim.graphs.convert import as_graph
+from netsim.lab import engine
+from netsim.lab.build import Sources, build
+from netsim.lab.design import VARIABLE, Design
+from netsim.lab.dry_run import DryRun, dry_run
+from netsim.lab.replay import Replay, replay
+from netsim.lab.spec import Spec, as_json, as_tables, canonical, kind_of, located
+
+FilePath = str | os.PathLike[str]
+_MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study:
+    """A Monte Carlo study. Making one checks every cell, and runs nothing.
+
+    Wherever an object is taken, so is its table from a study file, as a dict.
+
+    Parameters
+    ----------
+    graph : Graph, SBM, ErdosRenyi or callable
+        A callable is ``function(rng)``, which returns a graph.
+    model : model, field or callable
+        A callable is ``function(graph, steps, rng)``, which returns the data (time, node), or in a
+        study without steps ``function(graph, rng)``, which returns a value for each node.
+    analyses : mapping
+        A name for each analysis: one of `netsim.analyses`, or ``function(data, graph, rng)``,
+        which returns a number, a dict of numbers or a test result.
+    steps, burn_in, start
+        As in the model's ``simulate``. A field has none.
+    covariates : DataFrame or mapping, optional
+        As in ``simulate``. Those that are not here are taken from ``graph.nodes``.
+    replications : int
+        The number of replicates in each cell.
+    target_mcse : float, optional
+        Stop a cell before ``replications`` once every test's rejection rate at 5% has this Monte
+        Carlo error.
+    seed : int
+    graph_draw : int
+        Which draw of a random graph to use. Sweep it to see how much the graph drawn matters.
+    sweep : mapping, optional
+        Values for settings, under dotted keys such as ``"model.nonlinear.gamma"``. Every
+        combination is a cell.
+    cases : sequence of mappings, optional
+        Settings that move together, each perhaps with a ``"name"``. They are crossed with the
+        sweep.
+    folder : path, optional
+        What the paths in the study are relative to. By default the working directory.
+    """
+
+    graph: Any = None
+    model: Any = None
+    analyses: Mapping[str, Any] = field(default_factory=dict)
+    steps: int | None = None
+    burn_in: int = 300
+    start: Any = "mean"
+    covariates: Any = None
+    replications: int = 1000
+    target_mcse: float | None = None
+    seed: int = 0
+    graph_draw: int = 0
+    sweep: Mapping[str, Any] = field(default_factory=dict)
+    cases: Sequence[Mapping[str, Any]] = ()
+    folder: FilePath = field(default=".", repr=False)
+
+    def __post_init__(self) -> None:
+        folder = Path(self.folder).resolve()
+        target = self.target_mcse
+        tidied = {
+            "folder": folder,
+            "graph": _tidied("graph", self.graph, folder),
+            "model": _tidied("model", self.model, folder),
+            "analyses": _analyses(self.analyses, folder),
+            "replications": _checks.integer(
+                "replications", self.replications, 1, limits.REPLICATIONS
+            ),
+            "target_mcse": (
+                None if target is None else _checks.number("target_mcse", target, 0, 1, strict=True)
+            ),
+            "seed": _checks.integer("seed", self.seed),
+            "sweep": _sweep(self.sweep or {}),
+            "cases": _cases(self.cases or ()),
+        }
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+        self._design()
+
+    @classmethod
+    def from_toml(cls, path: FilePath) -> Self:
+        """Read a study file. One that has ``kind = "python"`` runs the code that it names."""
+        from netsim.lab import studyfile
+
+        tables = studyfile.read(Path(path))
+        with located(os.fspath(path)):
+            return cls.from_dict(tables, Path(path).parent)
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], folder: FilePath = ".") -> Self:
+        """Make a study from the tables of a study file, whose paths are relative to ``folder``."""
+        from netsim.lab import studyfile
+
+        studyfile.check_outline(dict(tables))
+        return cls(**tables, folder=folder)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study, laid out as its file. Objects that a file cannot hold are only named."""
+        return as_json(self._tables())
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        return replace(self, **changes)
+
+    def run(
+        self,
+        path: FilePath | None = None,
+        *,
+        workers: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Run the study. No number depends on the workers, or on interruptions.
+
+        Parameters
+        ----------
+        path : path, optional
+            A folder for ``results.nc``. What it already holds is not computed again, and is never
+            dropped. Without it the results are only returned.
+        workers : int, optional
+            The number of local worker processes; 1 means this process. By default a short study
+            runs in this process, and a longer one on every core.
+        client : distributed.Client or str, optional
+            A Dask cluster to run on instead, or the address of its scheduler.
+        progress : bool, optional
+            Whether to show a bar on standard error. By default, in a terminal or a notebook.
+
+        Returns
+        -------
+        xarray.Dataset
+        """
+        if workers is not None:
+            workers = _checks.integer("workers", workers, 1, _MOST_WORKERS)
+            if client is not None:
+                raise InputError("give a number of local workers or a cluster, not both")
+        folder = None if path is None else Path(path)
+        return engine.run(self._design(), folder, workers, client, progress)
+
+    def dry_run(self, path: FilePath | None = None) -> DryRun:
+        """The cells, time and disk that `run` would need. It times a few replicates."""
+        return dry_run(self._design(), None if path is None else Path(path))
+
+    def replay(self, replicate: int = 0, /, **cell: Any) -> Replay:
+        """Run one replicate again, and return its graph, data and whole results.
+
+        Parameters
+        ----------
+        replicate : int
+        **cell
+            Coordinates, such as ``gamma=0.5``. One that is left out takes its first value.
+        """
+        return self._replay(replicate, cell, list(self.analyses))
+
+    def _replay(self, replicate: int, cell: dict[str, Any], analyses: list[str]) -> Replay:
+        design, index = self._design(), _checks.integer("replicate", replicate, 0, 2**63)
+        return replay(design.cells[design.grid.find(cell)], index, analyses)
+
+    def _design(self) -> Design:
+        """Built anew for each use, since the files and functions may have been edited."""
+        return Design(self._tables(), Path(self.folder))
+
+    def _tables(self) -> Spec:
+        names = ("replications", "target_mcse", "seed", *VARIABLE)
+        tables = {n: as_tables(getattr(self, n)) for n in names if getattr(self, n) is not None}
+        tables["analyses"] = {name: as_tables(each) for name, each in self.analyses.items()}
+        varied = {"sweep": dict(self.sweep), "cases": list(self.cases)}
+        return tables | {name: value for name, value in varied.items() if value}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Study):
+            return NotImplemented
+        return canonical(self.to_dict()) == canonical(other.to_dict())
+
+
+def _tidied(key: str, value: Any, folder: Path) -> Any:
+    """An object, or its table if that names a file or code, or is completed only by a sweep."""
+    tables = as_tables(value)
+    if key == "graph" and not isinstance(tables, dict | None):
+        return as_graph(value)
+    if isinstance(value, Mapping) and kind_of(tables) not in ("file", "python"):
+        with suppress(InputError):
+            return build(key, tables, Sources(folder))
+    return value
+
+
+def _analyses(analyses: Any, folder: Path) -> dict[str, Any]:
+    if not isinstance(analyses, Mapping):
+        raise InputError("analyses must give each analysis a name, as in {'drift': ...}")
+    for name in analyses:
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w+\- ]*", name):
+            raise InputError(f"name an analysis with letters, digits, _, + and -, not {name!r}")
+    return {name: _tidied(f"analyses.{name}", each, folder) for name, each in analyses.items()}
+
+
+def _dotted_keys(settings: Any, what: str) -> Spec:
+    """TOML reads ``model.ar = 1`` as a table in a table. One with a kind replaces a whole table."""
+    if not isinstance(settings, Mapping):
+        raise InputError(f"{what} must be a table of settings, not {settings!r}")
+    flat: Spec = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and value and "." not in str(key) and not kind_of(value):
+            flat |= {f"{key}.{k}": v for k, v in _dotted_keys(value, what).items()}
+        else:
+            flat[str(key)] = value
+    return flat
+
+
+def _setting(key: str, value: Any) -> Any:
+    return value if key.endswith(".function") else as_tables(value)
+
+
+def _sweep(sweep: Any) -> Spec:
+    tidied = {}
+    for key, values in _dotted_keys(sweep, "sweep").items():
+        listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
+        tidied[key] = [_setting(key, value) for value in values] if listed else []
+        if not tidied[key]:
+            raise InputError(f"the sweep of {key} must be a list of values, not {values!r}")
+    return tidied
+
+
+def _cases(cases: Any) -> tuple[Spec, ...]:
+    if not isinstance(cases, list | tuple):
+        raise InputError(f"cases must be a list of tables, not {cases!r}")
+    flat = (_dotted_keys(case, "a case") for case in cases)
+    return tuple({key: _setting(key, value) for key, value in case.items()} for case in flat)
