@@ -78,7 +78,7 @@ def corbit(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     places, dots = np.append(np.outer(spokes, rings), 0), np.append(grid, 0)
     edge = len(rings) + 0.75
     ax = axes(ax, (6, 5))
-    beside = np.exp(-1j * np.pi / max(lags, 4))
+    beside = np.exp(2j * np.pi * (3 * lags // 4 + 0.5) / lags)  # between two late lags
     for ring, stage in zip(rings, values["stage"].values, strict=True):
         ax.add_patch(Circle((0, 0), ring, fill=False, color="#cccccc", linewidth=0.8))
         at = ring * beside
