@@ -1,18 +1,23 @@
-"""Which plots a study's report shows, as images that need no other file."""
+"""Which plots a report shows, drawn to images."""
 
 import base64
 import io
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from netsim.io.write import write_csv
 from netsim.lab import summaries
 from netsim.lab.nulls import null_cells
 from netsim.report import plots
 from netsim.report.plots._studies import MOST_NAMED, effect_dimension, has_chi2_law
+
+if TYPE_CHECKING:
+    from netsim.lab.power.result import PowerAnalysis
 
 _MOST_PANELS = 12
 _BAND = "The grey band holds 95% of a correct test's values at each point."
@@ -58,6 +63,16 @@ def study_figures(results: xr.Dataset, level: float, null: Any) -> list[Gallery]
     return [gallery for gallery in galleries if gallery.images]
 
 
+def write_power(analysis: "PowerAnalysis", folder: Path) -> None:
+    """Write the tables of a power analysis as CSV, and each test's curve as PNG."""
+    write_csv(analysis.size, folder / "size.csv")
+    write_csv(analysis.curves, folder / "curves.csv")
+    for against in analysis.results:
+        figure = _figure()
+        plots.power_analysis(analysis, against, ax=figure.subplots())
+        figure.savefig(folder / f"{against}.png")
+
+
 def _power_gallery(results: xr.Dataset, tests: list[str], level: float) -> Gallery:
     """All tests in one panel if it stays readable, else a panel for each test and setting."""
     note = "Bars are two Monte Carlo errors, hollow markers null cells, the dashed line the level."
@@ -86,9 +101,13 @@ def _power_gallery(results: xr.Dataset, tests: list[str], level: float) -> Galle
 def _image(
     plot: Callable[..., Any], results: xr.Dataset, analysis: str | None, **options: Any
 ) -> tuple[str, str]:
-    # A Figure of its own keeps pyplot's state and backend out of it.
-    figure = Figure(figsize=(5.4, 4.2), dpi=150, layout="constrained")
+    figure = _figure()
     ax = plot(results, analysis, ax=figure.subplots(), **options)
     figure.savefig(png := io.BytesIO(), format="png")
     description = f"{ax.get_title('left') or 'All tests'}: {ax.get_ylabel()} by {ax.get_xlabel()}"
     return description, f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+
+
+def _figure() -> Figure:
+    """A Figure that leaves pyplot's state and backend alone."""
+    return Figure(figsize=(5.4, 4.2), dpi=150, layout="constrained")

@@ -5,6 +5,7 @@ Each draws on ``ax``, or on a new pyplot figure, and returns the Axes. None chan
 
 from netsim.report.plots._inference import corbit, correlogram, profile
 from netsim.report.plots._network import graph
+from netsim.report.plots._power import power_analysis
 from netsim.report.plots._series import fitted, forecast, pit, residual_qq
 from netsim.report.plots._studies import power_curves, pvalues, statistic_qq
 
@@ -15,6 +16,7 @@ __all__ = [
     "forecast",
     "graph",
     "pit",
+    "power_analysis",
     "power_curves",
     "profile",
     "pvalues",

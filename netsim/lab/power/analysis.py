@@ -1,0 +1,223 @@
+"""From a series and its graph to the size, power and steps needed of each linearity test."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from netsim import _checks, limits
+from netsim.errors import InputError, warn
+from netsim.inference.linearity import METHODS, LinearityResult, linearity_test
+from netsim.lab.analyses import Linearity
+from netsim.lab.power.experiment import FEWEST_STEPS, Experiment
+from netsim.lab.power.matching import matched_model
+from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power
+from netsim.lab.power.result import PowerAnalysis
+from netsim.lab.summaries import rejection_rates, size_adjusted_power, size_verdict
+from netsim.models.coefficients import numbers
+from netsim.models.fit import Fit
+from netsim.models.registry import model_class
+
+_LONGEST = 10  # times the series
+
+
+def power(
+    series: Any,
+    graph: Any = None,
+    *,
+    model: Any = "pnar",
+    against: str | Iterable[str] = tuple(METHODS),
+    effects: float | Iterable[float] | None = None,
+    gamma: float | None = None,
+    method: str | None = None,
+    delay: int = 1,
+    draws: int = 199,
+    level: float = 0.05,
+    target: float | None = 0.8,
+    max_steps: int | None = None,
+    copula: Any = "equicorrelation",
+    dispersion: float | None = None,
+    replications: int = 400,
+    rng: _checks.Seed = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    **fit_options: Any,
+) -> PowerAnalysis:
+    """The real size and power of the linearity tests, for a series like yours on your graph.
+
+    Fits the linear model, matches its noise to the residuals, and simulates it with and without a
+    nonlinear term. The answers hold as far as that model describes the data.
+
+    Parameters
+    ----------
+    series, graph
+        As in ``PNAR.fit``. Or a linear Fit of PNAR or NAR, alone.
+    model : {"pnar", "nar"}
+    against : {"drift", "smooth", "threshold"} or several
+        Each test meets the alternative that it is named for.
+    effects : float or sequence of float, optional
+        The drift's γ, or else α, the change in the network coefficient at the lag ``delay``. By
+        default five that span the power curve, with a drift of the sign that the data point to.
+    gamma : float, optional
+        The smooth transition's γ or the threshold. By default the middle of the test's grid.
+    method, delay, draws
+        As in `linearity_test`. ``effects``, ``gamma`` and ``method`` need a single ``against``.
+    level : float
+    target : float or None
+        The power for which to find the steps, by simulation: at each of ``effects`` if given, and
+        otherwise at the effect whose power is nearest to one half. None skips the search.
+    max_steps : int, optional
+        Where that search gives up. By default ten times the series.
+    copula : {"equicorrelation", "toeplitz", "clayton"}, a copula or None
+        For counts, the family to match (the first two are Gaussian), or the copula to use.
+    dispersion : float, optional
+        For counts, the dispersion to use instead of the matched one.
+    replications : int
+        For each effect and each number of steps.
+    rng : int or Generator, optional
+        The source of randomness.
+    workers, client, progress
+        As in `Study.run`.
+    **fit_options
+        ``lags``, ``covariates``, ``weights``, ``cov`` and ``stationary``, as in ``PNAR.fit``.
+
+    Returns
+    -------
+    PowerAnalysis
+    """
+    names = _alternatives(against, effects=effects, gamma=gamma, method=method)
+    given = None if effects is None else _effects(effects)
+    level = _checks.number("level", level, 0, 1, strict=True)
+    target = None if target is None else _checks.number("target", target, level, 1, strict=True)
+    replications = _checks.integer("replications", replications, 10, limits.REPLICATIONS)
+    fit = _null_fit(series, graph, model, fit_options)
+    most = _LONGEST * len(fit._times) if max_steps is None else max_steps
+    most = _checks.integer("max_steps", most, max(len(fit._times), FEWEST_STEPS), limits.STEPS)
+    noise_rng, test_rng, study_rng = _checks.generator(rng).spawn(3)
+    matched = matched_model(fit, copula, dispersion, noise_rng)
+    options: dict[str, Any] = {"method": method, "delay": delay, "draws": draws}
+    if method == "parametric" and fit.counts:
+        options |= {name: getattr(matched, name) for name in ("copula", "dispersion")}
+    observed = _tests_of_data(fit, names, options | {"rng": test_rng})
+    options |= {name: getattr(fit._options, name) for name in ("cov", "stationary")}
+    seed = int(study_rng.integers(2**53))
+    sizes, curves, results = {}, {}, {}
+    for name, test in observed.items():
+        experiment = Experiment(
+            fit=fit,
+            model=matched,
+            analysis=Linearity(name, **options),
+            observed=test,
+            gamma=_middle(test) if gamma is None else gamma,
+            level=level,
+            replications=replications,
+            seed=seed,
+            running={"workers": workers, "client": client, "progress": progress},
+        )
+        tried = [0.0, *(given or experiment.telling_effects())]
+        results[name] = experiment.run(tried, experiment.steps)
+        sizes[name] = _size(experiment, results[name])
+        curves[name] = _curve(experiment, results[name], target, most, each=bool(given))
+    return PowerAnalysis(
+        fit=fit,
+        model=matched,
+        level=level,
+        target=target,
+        max_steps=most,
+        size=pd.DataFrame.from_dict(sizes, "index").rename_axis("against"),
+        curves=pd.concat(curves, names=["against"]),
+        results=results,
+    )
+
+
+def _alternatives(against: Any, **of_one: Any) -> list[str]:
+    listed = against if np.iterable(against) and not isinstance(against, str) else [against]
+    names = list(dict.fromkeys(_checks.choice("against", name, METHODS) for name in listed))
+    if not names:
+        raise InputError("against must name at least one alternative")
+    for option, value in of_one.items():
+        if value is not None and len(names) > 1:
+            raise InputError(f"{option} belongs to one test: say which, with against")
+    if of_one["gamma"] is not None and names == ["drift"]:
+        raise InputError("the drift's gamma is its effect: give it as effects")
+    return names
+
+
+def _effects(effects: Any) -> list[float]:
+    if not (values := sorted(set(numbers("effects", effects)) - {0}, key=abs)):
+        raise InputError("effects needs a value other than 0, which is always simulated")
+    return values
+
+
+def _null_fit(series: Any, graph: Any, model: Any, options: dict[str, Any]) -> Fit:
+    if isinstance(series, Fit) and (graph is not None or options):
+        raise InputError("a Fit brings its own graph and options")
+    if not isinstance(series, Fit) and graph is None:
+        raise InputError("power needs a series and its graph, or a Fit")
+    fit = series if isinstance(series, Fit) else model_class(model).fit(series, graph, **options)
+    if not hasattr(fit.model, "nonlinear"):
+        raise InputError(f"only pnar and nar have nonlinear forms, not {fit.model.kind}")
+    if fit.model._linear and not fit.model.is_stationary(fit.graph):
+        raise InputError(
+            "the fitted model is not stationary, so it has no long run to simulate: "
+            "take out the trend, or model it with a covariate"
+        )
+    if fit._design.kept is not None:
+        warn("the series has gaps, and the simulated ones have none: the power may be overstated")
+    return fit
+
+
+def _tests_of_data(
+    fit: Fit, names: list[str], options: dict[str, Any]
+) -> dict[str, LinearityResult]:
+    """The tests that are defined for these data. It is an error if none is."""
+    tests, errors = {}, {}
+    for name in names:
+        try:
+            tests[name] = linearity_test(fit, name, **options)
+        except InputError as error:
+            errors[name] = error
+    for name, reason in errors.items():
+        if not tests:
+            raise reason
+        warn(f"left out the test against {name}: {reason}")
+    return tests
+
+
+def _middle(test: LinearityResult) -> float | None:
+    return None if test.profile is None else float(test.profile.index[len(test.profile) // 2])
+
+
+def _size(experiment: Experiment, results: xr.Dataset) -> dict[str, Any]:
+    size = size_verdict(results, experiment.level).isel(effect=0)
+    test = {"method": experiment.observed.method, "pvalue": experiment.observed.pvalue}
+    gamma = math.nan if experiment.gamma is None else experiment.gamma
+    return test | {str(name): size[name].item() for name in size} | {"gamma": gamma}
+
+
+def _curve(
+    experiment: Experiment, results: xr.Dataset, target: float | None, most: int, each: bool
+) -> pd.DataFrame:
+    level, only = experiment.level, {"analysis": 0, "level": 0}
+    rates = rejection_rates(results, level).isel(only)
+    adjusted = size_adjusted_power(results, level).isel(only)
+    curve = rates.reset_coords(drop=True).to_dataframe()
+    curve = curve.assign(adjusted=adjusted.rate.values, adjusted_mcse=adjusted.mcse.values)
+    growth = pd.Series(
+        {effect: experiment.noncentrality_per_step(effect) for effect in curve.index}
+    )
+    lags = experiment.model.lags
+    curve["approximate_rate"] = chi2_power(growth * (experiment.steps - lags), level)
+    curve[["steps", "steps_mcse", "approximate_steps"]] = math.nan
+    if target is not None:
+        needed = chi2_noncentrality(target, level) / growth.iloc[1:]
+        curve["approximate_steps"] = lags + np.ceil(needed)
+        distance = (curve.rate.iloc[1:] - 0.5).abs().dropna()
+        for effect in distance.index if each else distance.nsmallest(1).index:
+            found = experiment.steps_needed(effect, curve.rate[effect], target, most)
+            curve.loc[effect, ["steps", "steps_mcse"]] = found
+    return curve
