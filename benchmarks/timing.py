@@ -1,0 +1,67 @@
+"""Timing, memory and printing, shared by the benchmarks."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("NETSIM_SHARED", ROOT.parent / "shared")) / "data"
+ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def seconds(work: Callable[[], object], *, budget: float = 1.0, least: int = 3) -> float:
+    """The median time of `work` on one thread, over about `budget` seconds after a warm-up."""
+    times: list[float] = []
+    with threadpool_limits(1):
+        work()
+        while len(times) < least or sum(times) < budget:
+            start = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - start)
+    return sorted(times)[len(times) // 2]
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def run_r(package: str, program: str) -> list[float] | None:
+    """The numbers that an R program prints, or None where R or the package is absent."""
+    if shutil.which("Rscript") is None:
+        return None
+    load = f"suppressMessages(library({package}))"
+    if subprocess.run(["Rscript", "-e", load], capture_output=True).returncode:
+        return None
+    done = subprocess.run(
+        ["Rscript", "-"], input=f"{load}\n{program}", env=ONE_THREAD, text=True,
+        stdout=subprocess.PIPE, check=True,
+    )  # fmt: skip
+    return [float(word) for word in done.stdout.split()]
+
+
+def report(
+    work: str,
+    ratio: float,
+    unit: str,
+    *,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    detail: str = "",
+) -> None:
+    """Print one measured ratio beside its target."""
+    target = ""
+    if at_least is not None:
+        target = f"target ≥ {at_least:,g}: {'met' if ratio >= at_least else 'MISSED'}"
+    if at_most is not None:
+        target = f"target ≤ {at_most:,g}: {'met' if ratio <= at_most else 'MISSED'}"
+    figure = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
+    print(f"{work:<52} {figure:>7} {unit:<18} {target:<24} {detail}", flush=True)
