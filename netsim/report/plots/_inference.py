@@ -39,7 +39,7 @@ def profile(test: Any, *, ax: Axes | None = None) -> Axes:
     if test.df:
         ax.axhline(special.chdtri(test.df, 0.05), label=f"5% point of χ²({test.df})", **REFERENCE)
     ax.set_ylim(bottom=0)
-    title = f"Linearity against {test.against}: p = {test.pvalue:.3g} ({test.method})"
+    title = f"Linearity against {test.against}: {_pvalue(test)}"
     return finished(ax, title, "γ", "LM(γ)")
 
 
@@ -59,7 +59,7 @@ def correlogram(test: Any, *, ax: Axes | None = None) -> Axes:
     every = -(-len(z) // 12)
     ax.set_xticks(places[::every], map(literal, names[::every]))
     ax.set_xlim(-0.75, len(z) - 0.25)
-    title = f"Network correlogram: Q = {test.statistic:.4g}, p = {test.pvalue:.3g} ({test.method})"
+    title = f"Network correlogram: Q = {test.statistic:.4g}, {_pvalue(test)}"
     lag = ", ".join(str(name or "lag").replace("_", " ") for name in z.index.names)
     return finished(ax, title, lag, "standardized autocorrelation")
 
@@ -97,3 +97,8 @@ def corbit(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     ax.set(aspect="equal", xlim=(-edge - 0.3, edge + 0.3), ylim=(-edge - 0.3, edge + 0.3))
     ax.set_axis_off()
     return finished(ax, f"{name} by lag (around) and stage r (outwards)", "", "")
+
+
+def _pvalue(test: Any) -> str:
+    value = f"= {test.pvalue:.3g}" if test.pvalue >= 1e-300 else "< 1e-300"
+    return f"p {value} ({test.method})"

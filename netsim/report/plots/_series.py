@@ -59,10 +59,10 @@ def forecast(
     ----------
     forecast : Forecast
     node : label, optional
-    history : series, optional
-        Rows to draw before the forecast.
-    actual : series, optional
-        What then happened, from the first step of the forecast on.
+    history, actual : series, optional
+        Rows to draw before the forecast, and what then happened. Labelled rows meet the forecast
+        by time, so the whole series serves for both. A bare ``history`` ends where the forecast
+        starts, and a bare ``actual`` starts there.
     ax : Axes, optional
     """
     require(forecast, "paths", "a Forecast")
@@ -73,8 +73,8 @@ def forecast(
         lower, upper = forecast.paths.mean("node").quantile([tail, 1 - tail], "path").values
     else:
         lower, upper = (_line(end, labels, node) for end in (forecast.lower, forecast.upper))
-    past = mean.iloc[:0] if history is None else _line(history, labels, node)
-    future = mean.iloc[:0] if actual is None else _line(actual, labels, node).iloc[: len(mean)]
+    past = mean.iloc[:0] if history is None else _before(mean.index, history, labels, node)
+    future = [] if actual is None else _during(mean.index, actual, labels, node)
     ax = axes(ax, (8, 3.6))
     index = past.index.append(mean.index) if len(past) else mean.index
     times = _time_axis(ax, index)
@@ -149,6 +149,24 @@ def _line(series: Any, labels: pd.Index, node: Any) -> pd.Series:
     if node is not None:
         values = values[:, locate(as_labels([node]), labels, "the series")]
     return pd.DataFrame(values, times).mean(axis=1)
+
+
+def _before(times: pd.Index, history: Any, labels: pd.Index, node: Any) -> pd.Series:
+    """The part of a line that leads up to these times."""
+    line = _line(history, labels, node)
+    if unpack_series(history)[2] is not None:
+        return line[line.index.isin(times).cumsum() == 0]
+    return line.set_axis(line.index - len(line) + times[0]) if times.dtype.kind == "i" else line
+
+
+def _during(times: pd.Index, actual: Any, labels: pd.Index, node: Any) -> pd.Series:
+    """A line at these times or, if it has none of them, its first values."""
+    line = _line(actual, labels, node)
+    if unpack_series(actual)[2] is not None and line.index.isin(times).any():
+        return line.reindex(times)
+    if isinstance(line.index, pd.DatetimeIndex) and isinstance(times, pd.DatetimeIndex):
+        raise InputError("the actual series has none of the forecast's dates")
+    return line.iloc[: len(times)]
 
 
 def _subject(node: Any) -> str:
