@@ -154,7 +154,27 @@ class Model(Value):
         return labelled(values, pd.RangeIndex(len(values)), graph.labels)
 
     @classmethod
-    def fit(cls, series: Any, graph: Any, **options: Any) -> Fit:
+    def fit(
+        cls,
+        series: Any,
+        graph: Any,
+        lags: int | None = None,
+        *,
+        stages: Any = None,
+        covariates: Any = None,
+        weights: str | None = None,
+        method: str | None = None,
+        cov: str | None = None,
+        per_node: bool | str = False,
+        stationary: bool = True,
+        nonlinear: str | None = None,
+        delay: int | None = None,
+        grid: Any = None,
+        link: str | None = None,
+        response: str | None = None,
+        softness: float | None = None,
+        **unknown: Any,
+    ) -> Fit:
         """Estimate the model from a series on a graph.
 
         Parameters
@@ -190,7 +210,13 @@ class Model(Value):
         -------
         Fit
         """
-        return fit_model(Options.of(cls, options), series, graph)
+        given = {
+            "lags": lags, "stages": stages, "covariates": covariates, "weights": weights,
+            "method": method, "cov": cov, "per_node": per_node, "stationary": stationary,
+            "nonlinear": nonlinear, "delay": delay, "grid": grid, "link": link,
+            "response": response, "softness": softness, **unknown,
+        }  # fmt: skip
+        return fit_model(Options.of(cls, given), series, graph)
 
     def spectral_radius(self, graph: Any) -> float:
         """The largest modulus among the eigenvalues of the linear part's companion matrix.

@@ -18,6 +18,7 @@ from netsim.estimation.neighbours import stage_operator
 from netsim.estimation.solver import Solution
 from netsim.graphs.align import Panel, align_series
 from netsim.graphs.labels import locate
+from netsim.graphs.stages import WEIGHTS
 from netsim.models.coefficients import is_list
 from netsim.models.counts import check_counts
 from netsim.models.criteria import Criteria
@@ -31,6 +32,12 @@ if TYPE_CHECKING:
 
 COVARIANCES = ("robust", "classical")
 _SHAPE_FIELDS = ("link", "response", "softness")
+_OWNERS = {
+    "stages": "GNAR, GNARI and NGNAR",
+    "link": "PNAR",
+    **dict.fromkeys(("response", "softness"), "NGNAR"),
+    **dict.fromkeys(("nonlinear", "delay", "grid"), "PNAR and NAR"),
+}
 
 
 class Estimator(NamedTuple):
@@ -72,11 +79,11 @@ class Options:
         known += ["stages"] if model._staged else ["nonlinear", "delay", "grid"]
         given = {name: value for name, value in given.items() if value is not None}
         for name in given.keys() - known:
-            raise InputError(
-                f"{model.__name__}.fit has no option {name!r}{_checks.hint(name, known)}"
-            )
+            hint = f": it is for {_OWNERS[name]}" if name in _OWNERS else _checks.hint(name, known)
+            raise InputError(f"a fit of {model.__name__} has no option {name!r}{hint}")
         stages = _stages(given.get("lags"), given.get("stages"))
-        form, methods = given.get("nonlinear"), list(model._estimators)
+        form, weights = given.get("nonlinear"), given.get("weights")
+        methods = list(model._estimators)
         if form is None and (stray := given.keys() & {"delay", "grid"}):
             raise InputError(f"{stray.pop()} belongs to a nonlinear fit: give nonlinear= too")
         if not all(np.isscalar(given[name]) for name in given.keys() & own):
@@ -85,7 +92,7 @@ class Options:
             model=model,
             stages=stages,
             covariates=given.get("covariates"),
-            weights=given.get("weights"),
+            weights=None if weights is None else _checks.choice("weights", weights, WEIGHTS),
             method=_checks.choice("method", given.get("method", methods[0]), methods),
             cov=_checks.choice("cov", given.get("cov", model._default_cov), COVARIANCES),
             per_node=_per_node(given.get("per_node", False), model),
@@ -196,9 +203,7 @@ def _shell(model: type["Model"], **fields: Any) -> "Model":
 def _stages(lags: Any, stages: Any) -> tuple[int, ...]:
     if stages is None:
         return (1,) * _checks.integer("lags", 1 if lags is None else lags, 1, limits.LAGS)
-    listed = (
-        stages if is_list(stages) else [stages] * _checks.integer("lags", lags or 1, 1, limits.LAGS)
-    )
+    listed = stages if is_list(stages) else [stages] * len(_stages(lags, None))
     _checks.integer("the number of lags in stages", len(listed), 1, limits.LAGS)
     if lags is not None and lags != len(listed):
         raise InputError(f"stages lists {len(listed)} lags, but lags is {lags}")
