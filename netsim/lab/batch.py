@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from netsim import limits
+from netsim.errors import InputError
 from netsim.lab.capture import captured, reason
 from netsim.lab.cell import Cell, Simulator
 from netsim.lab.streams import Stream
@@ -119,8 +121,13 @@ def _replicate(simulator: Simulator, index: int, logs: dict[str, _Log], heard: l
 _thread = threading.local()
 
 
-def run_packed(token: str, cells: bytes, task: tuple[Any, ...], seconds: float) -> Batch:
-    """Run a task on a worker, each of whose threads unpacks the study once."""
+def run_packed(token: str, study: bytes, task: tuple[Any, ...], seconds: float) -> Batch:
+    """Run a task on a worker, each of whose threads unpacks the cells and the limits once."""
     if getattr(_thread, "token", None) != token:
-        _thread.runner, _thread.token = Runner(pickle.loads(cells)), token
+        try:
+            cells, moved = pickle.loads(study)
+        except Exception as error:
+            raise InputError(f"a worker cannot load the study: {reason(error)}") from error
+        vars(limits).update(moved)
+        _thread.runner, _thread.token = Runner(cells), token
     return _thread.runner.run(Task(*task), seconds)

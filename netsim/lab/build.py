@@ -3,11 +3,10 @@
 import dataclasses
 import functools
 import hashlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
@@ -30,7 +29,7 @@ _KINDS = {
     "residuals": _FIT,
     "fit": _FIT,
 }
-_PER_NODE = ("intercept", "ar", "network", "sigma")
+_OF_THE_STUDY = {"replications", "target_mcse", "seed", "steps", "burn_in", "start", "graph_draw"}
 _FILES = ("graph.path", "graph.nodes", "covariates")
 
 
@@ -42,8 +41,18 @@ class Sources:
         self.modules: set[str] = set()
         """The user's modules that the functions seen by `hashes` need."""
         self.function = functools.cache(lambda reference: usercode.load(reference, folder))
-        self.nodes = functools.cache(lambda path: read_nodes(folder / path))
-        self._edges = functools.cache(lambda path, directed: read_graph(folder / path, directed))
+        self.nodes = functools.cache(lambda name: read_nodes(self._file(name)))
+        self._edges = functools.cache(lambda name, directed: read_graph(self._file(name), directed))
+        self.files: dict[str, Path] = {}
+        """The data files that have been read, by their names in the study."""
+
+    def _file(self, name: str) -> Path:
+        if not name.isprintable():
+            raise InputError(f"the path {name!r} has a control character: write / for each \\")
+        file = self._folder / os.path.expanduser(name)
+        if not os.path.exists(file):  # perhaps written on Windows
+            file = self._folder / os.path.expanduser(name.replace("\\", "/"))
+        return self.files.setdefault(name, file)
 
     def graph(self, file: GraphFile) -> Graph:
         graph = self._edges(file.path, file.directed)
@@ -61,7 +70,7 @@ class Sources:
             for name, item in value.items():
                 yield from self.hashes(f"{key}.{name}", item)
         elif key in _FILES and isinstance(value, str):
-            with (self._folder / value).open("rb") as file:
+            with self._file(value).open("rb") as file:
                 yield f"the file {value}", hashlib.file_digest(file, "sha256").hexdigest()[:16]
         elif key.endswith(".function"):
             function = self.function(value) if isinstance(value, str) else value
@@ -85,7 +94,7 @@ def build(key: str, table: Any, sources: Sources) -> Any:
     with located(key):
         kind = table.get("kind", "fit" if classes is _FIT else None)
         if kind is None:
-            raise InputError(f"give its kind, one of {_checks.listing(classes, 20)}")
+            raise InputError(f"the study must give its kind, one of {_checks.listing(classes, 20)}")
         cls = classes[_checks.choice("kind", kind, classes)]
         names = [name for name in field_names(cls) if name != "options"]
         given = {name: value for name, value in table.items() if name != "kind"}
@@ -94,6 +103,8 @@ def build(key: str, table: Any, sources: Sources) -> Any:
             if isinstance(given.get("function"), str):
                 given["function"] = sources.function(given["function"])
         else:
+            for name in given.keys() & _OF_THE_STUDY - set(names):
+                raise InputError(f"{name} belongs to the whole study: put it above the first table")
             check_keys(given, names, f"the kind {kind!r}")
         for field in dataclasses.fields(cls):
             if field.default is field.default_factory and field.name not in given:
@@ -103,10 +114,20 @@ def build(key: str, table: Any, sources: Sources) -> Any:
             given[name] = (
                 None if kind_of(value) == "none" else build(f"{key}.{name}", value, sources)
             )
-        elif name in _PER_NODE and key == "model":
-            given[name] = _per_node(value)
     with located(key):
         return cls(**given)
+
+
+def looked_up(tables: Any, key: str, outer: str = "") -> Any:
+    """The setting under a dotted key, or its default. Raises KeyError if it has neither."""
+    name, _, rest = key.partition(".")
+    if not isinstance(tables, dict):
+        raise KeyError(key)
+    cls = classes_for(outer[:-1]).get(str(kind_of(tables)))
+    fields = dataclasses.fields(cls) if cls else ()
+    defaults = {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}
+    value = (defaults | tables)[name]
+    return looked_up(value, rest, f"{outer}{name}.") if rest else value
 
 
 def assigned(tables: Spec, key: str, value: Any, outer: str = "") -> Spec:
@@ -119,9 +140,8 @@ def assigned(tables: Spec, key: str, value: Any, outer: str = "") -> Spec:
     if not isinstance(tables, dict):
         raise InputError(f"{outer[:-1]} is not a table, so it has no setting {name!r}")
     if rest:
-        if tables.get(name) is None:
-            raise InputError(f"the study has no {outer}{name}{_checks.hint(name, tables)}")
-        value = assigned(tables[name], rest, value, f"{outer}{name}.")
+        inner = tables.get(name)
+        value = assigned({} if inner is None else inner, rest, value, f"{outer}{name}.")
     elif name == "kind":
         # Another kind keeps the settings that it has too.
         classes = classes_for(outer[:-1])
@@ -129,9 +149,3 @@ def assigned(tables: Spec, key: str, value: Any, outer: str = "") -> Spec:
         lost = set(field_names(old)) - set(field_names(new)) if old and new else set()
         tables = {k: v for k, v in tables.items() if k not in lost}
     return tables | {name: value}
-
-
-def _per_node(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_per_node(item) for item in value]
-    return pd.Series(value) if isinstance(value, dict) else value

@@ -1,13 +1,16 @@
 """One cell of a study, and the data of its replicates."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from netsim import _checks
 from netsim.errors import InputError
+from netsim.estimation.covariates import align_covariates, named_covariates
 from netsim.graphs.graph import Graph
 from netsim.lab.generators import UserModel
 from netsim.lab.streams import Stream
@@ -34,40 +37,73 @@ class Cell:
     analysis_keys: Mapping[str, str]
 
     @property
-    def effects(self) -> list[str]:
+    def effects(self) -> tuple[str, ...]:
         """The names of the covariates in the model."""
-        return list(getattr(self.model, "effects", None) or ())
+        return tuple(getattr(self.model, "effects", None) or ())
 
-    @cached_property
-    def truth(self) -> dict[str, float]:
-        """The model's coefficients, under the names that a fit gives them."""
-        return dict(getattr(self.model, "params", {}))
+    def truth(self, fitted: Iterable[str]) -> dict[str, float]:
+        """The model's coefficients, also under the names that fits of other models give them.
 
-    def covariates_on(self, graph: Graph, names: Sequence[str], times: slice = slice(None)) -> Any:
-        """Some covariates, from the study's own or else from the graph's table of nodes."""
-        if not names:
-            return None
-        given = {} if self.covariates is None else self.covariates
-        nodes = graph._derive("nodes", lambda: graph.nodes)
-        for name in names:
-            if name not in given and name not in nodes:
-                raise InputError(f"neither covariates nor the graph's nodes have {name!r}")
-        return {name: given[name] if name in given else nodes[name] for name in names}
+        A term that is fitted, and that the model lacks, has the coefficient 0.
+        """
+        if isinstance(self.model, UserModel):
+            return {}
+        own = self.model.params.to_dict()
+        plain = {_without_first_stage(name): value for name, value in own.items()}
+        by_node = {name.partition("[")[0] for name in own if "[" in name}
+        shared = (name for name in fitted if name not in by_node)
+        return {name: plain.get(_without_first_stage(name), 0.0) for name in shared} | own
+
+
+def _without_first_stage(name: str) -> str:
+    return re.sub(r"^(network\.L\d+)\.S1$", r"\1", name)
+
+
+class Setting:
+    """A cell on one graph. Building it checks the model there."""
+
+    draw: Callable[[np.random.Generator], np.ndarray]
+
+    def __init__(self, cell: Cell, graph: Graph) -> None:
+        self.cell, self.graph = cell, graph
+        self._aligned: dict[str, np.ndarray] = {}
+        settings: dict[str, Any] = {}
+        if cell.steps is not None:
+            settings = {"steps": cell.steps, "burn_in": cell.burn_in, "start": cell.start}
+            settings["covariates"] = {name: self.covariate(name) for name in cell.effects} or None
+        if isinstance(cell.model, UserModel):
+            settings["covariates"] = cell.covariates
+        self.draw = cell.model._sampler(graph, **settings)
+
+    def covariate(self, name: str) -> np.ndarray:
+        """One of the study's, or else of the graph's nodes, of shape (1, N), (T, 1) or (T, N)."""
+        if name not in self._aligned:
+            known = named_covariates(self.graph.nodes) | named_covariates(self.cell.covariates)
+            if name not in known:
+                raise InputError(
+                    f"neither covariates nor the graph's nodes have {name!r}"
+                    f"{_checks.hint(name, known)}"
+                )
+            times = pd.RangeIndex(self.cell.steps or 1)
+            self._aligned |= align_covariates(known, self.graph.labels, times, only=[name])
+        return self._aligned[name]
 
 
 class Sample:
     """The data of one replicate, and what its analyses share."""
 
-    __slots__ = ("_heard", "_shared", "cell", "data", "graph", "index", "stream")
     stream: Stream
     """That of the analysis at work."""
 
-    def __init__(
-        self, cell: Cell, index: int, graph: Graph, data: np.ndarray, heard: list[str]
-    ) -> None:
-        self.cell, self.index, self.graph, self.data = cell, index, graph, data
-        self._heard = heard
+    def __init__(self, setting: Setting, index: int, data: np.ndarray, heard: list[str]) -> None:
+        self.graph, self.index, self.data = setting.graph, index, data
+        self._setting, self._heard = setting, heard
         self._shared: dict[Hashable, tuple[Any, list[str]]] = {}
+
+    def covariates(self, names: Iterable[str], rows: slice = slice(None)) -> dict[str, np.ndarray]:
+        """Some covariates as bare arrays. Those that vary by time are cut to ``rows``."""
+        whole = {name: self._setting.covariate(name) for name in names}
+        return {name: z[rows] if len(z) > 1 else z for name, z in whole.items()}
 
     def rng(self) -> np.random.Generator:
         """The generator of the analysis at work, at the start of its stream."""
@@ -84,38 +120,25 @@ class Sample:
 
 
 class Simulator:
-    """Draws the replicates of a cell, in one thread. Building it checks the model on its graph."""
+    """Draws the replicates of a cell, in one thread."""
 
     def __init__(self, cell: Cell, previous: "Simulator | None" = None) -> None:
         self.cell = cell
         self._data_stream, self._graph_stream = Stream(cell.data_key), Stream(cell.graph_key)
         self._source = (cell.graph_key, cell.graph)
-        self._redraw = getattr(cell.graph, "redraw", False)
+        self._fixed: Setting | None = None
         if isinstance(cell.graph, Graph):
-            self._fixed = self._on(cell.graph)
-        elif not self._redraw:
+            self._fixed = Setting(cell, cell.graph)
+        elif not cell.graph.redraw:
             # Neighbouring cells mostly share their graph, with the stages worked out on it.
-            shared = previous if previous and previous._source == self._source else None
-            graph = shared.setting(0)[0] if shared else cell.graph.draw(self._graph_stream.at(0))
-            self._fixed = self._on(graph)
+            same = previous and previous._source == self._source and previous._fixed
+            self._fixed = Setting(cell, same.graph) if same else self.setting(0)
 
-    def setting(self, index: int) -> tuple[Graph, Callable[[np.random.Generator], np.ndarray]]:
-        """The graph of a replicate, and the model's sampler on it."""
-        if self._redraw:
-            return self._on(self.cell.graph.draw(self._graph_stream.at(index)))
-        return self._fixed
+    def setting(self, index: int) -> Setting:
+        """The graph of a replicate, with the model on it."""
+        return self._fixed or Setting(self.cell, self.cell.graph.draw(self._graph_stream.at(index)))
 
     def sample(self, index: int, heard: list[str]) -> Sample:
-        graph, draw = self.setting(index)
-        return Sample(self.cell, index, graph, draw(self._data_stream.at(index)), heard)
-
-    def _on(self, graph: Graph) -> tuple[Graph, Callable[[np.random.Generator], np.ndarray]]:
-        cell = self.cell
-        if cell.steps is None:
-            return graph, cell.model._sampler(graph)
-        covariates = cell.covariates_on(graph, cell.effects)
-        if isinstance(cell.model, UserModel):
-            covariates = cell.covariates
-        return graph, cell.model._sampler(
-            graph, cell.steps, burn_in=cell.burn_in, start=cell.start, covariates=covariates
-        )
+        """The data of a replicate. ``heard`` is the list that warnings are added to."""
+        setting = self.setting(index)
+        return Sample(setting, index, setting.draw(self._data_stream.at(index)), heard)

@@ -5,7 +5,6 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,6 +16,7 @@ from netsim.lab.versions import stream_versions
 _TASKS_PER_THREAD = 2
 _MOST_IN_FLIGHT = 4096
 _POLL_SECONDS = 0.2
+_LOST = "the scheduler was lost: run again to go on"
 
 
 @contextmanager
@@ -45,8 +45,11 @@ def run_on(
     Unless the kernels are known to be ``warm``, one replicate goes ahead alone, so that workers
     which share a cache compile once.
     """
+    from distributed import as_completed
+
     token, work, expected = uuid.uuid4().hex, _remote_function(), stream_versions()
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    # It fetches results in the background, so that one lost with its worker holds up no other.
+    finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
     flying: dict[Any, Task] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -55,6 +58,8 @@ def run_on(
     slots, counted = 1, -1e9
     try:
         while schedule or flying:
+            if client.status != "running":
+                raise ConnectionError(_LOST)
             if warm and time.monotonic() - counted > 1:
                 threads = sum(client.nthreads().values())
                 slots = min(_TASKS_PER_THREAD * max(threads, 1), _MOST_IN_FLIGHT)
@@ -63,35 +68,36 @@ def run_on(
                 task, seconds = schedule.take(slots), _task_seconds(slots) if warm else 0.0
                 arguments = (expected, token, study, [*task], seconds)
                 future = client.submit(work, *arguments, key=f"netsim-{uuid.uuid4().hex}")
-                future.add_done_callback(finished.put)
+                finished.add(future)
                 flying[future] = task
             try:
-                future = finished.get(timeout=_POLL_SECONDS)
+                future, result = finished.queue.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 yield None
                 continue
             task, warm = flying.pop(future), True
-            yield task, _batch(future, task, describe)
+            yield task, _batch(result, task, describe)
     finally:
         for future in (*flying, study):
             future.release()
 
 
-def _batch(future: Any, task: Task, describe: Callable[[int], str]) -> Batch:
+def _batch(result: Any, task: Task, describe: Callable[[int], str]) -> Batch:
+    """A task's result is a batch, a worker's refusal, a cancellation or an exception's triple."""
     from distributed import KilledWorker
 
-    try:
-        batch = future.result()
-    except KilledWorker:
+    if isinstance(result, Batch):
+        return result
+    if isinstance(result, str):
+        raise InputError(result)
+    if isinstance(result, BaseException):
+        raise ConnectionError(_LOST)
+    if isinstance(result[1], KilledWorker):
         raise InputError(
             f"workers keep dying on the replicates from {task.start} of "
             f"{describe(task.cell) or 'the study'}: they crash or run out of memory"
-        ) from None
-    except CancelledError:
-        raise ConnectionError("the scheduler was lost: run again to go on") from None
-    if isinstance(batch, str):
-        raise InputError(batch)
-    return batch
+        )
+    raise result[1].with_traceback(result[2])
 
 
 def _remote_function() -> Callable[..., Any]:

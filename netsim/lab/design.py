@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from netsim import _checks, _memory, limits
 from netsim.errors import InputError
-from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.kernels.random import STREAM_VERSION
 from netsim.lab import kinds
@@ -50,11 +50,14 @@ class Design:
         """Draw the graphs, and check the models and covariates on them."""
         simulator, seen = None, set()
         for number, cell in enumerate(self.cells):
-            with self.at(number):
-                if cell.data_key not in seen:
+            fitted = {name for each in cell.analyses.values() for name in each._covariates()}
+            if (key := (cell.data_key, *fitted)) not in seen:
+                seen.add(key)
+                with self.at(number):
                     simulator = Simulator(cell, simulator)
-                    simulator.setting(0)
-                seen.add(cell.data_key)
+                    setting = simulator.setting(0)
+                    for name in fitted:
+                        setting.covariate(name)
 
     def empty_results(self) -> Results:
         """Results with nothing run, unless they would not fit in memory."""
@@ -82,9 +85,11 @@ class Design:
             records.declare(columns[name])
             laws = {cell.analyses[name]._reference() for cell in self.cells}
             records.reference = laws.pop() if len(laws) == 1 else None
+        along = [c for known in columns.values() for c in known if not isinstance(c, str)]
+        fitted = {label for _, dim, label in along if dim == "parameter"}
         for number, cell in enumerate(self.cells):
             results.null[number] = _is_null(cell.model)
-            results.set_truth(number, cell.truth.items())
+            results.set_truth(number, cell.truth(fitted).items())
         return results
 
     @property
@@ -145,7 +150,8 @@ class Design:
             raise InputError("graph_draw needs a graph that is not drawn yet, such as an SBM")
         graph_key = digest("graph", settings["seed"], graph_id, draw)
         timing = [] if steps is None else [steps, burn_in, as_json(start)]
-        data_key = digest("data", graph_key, model_id, timing, covariates_id)
+        used = isinstance(model, UserModel) or getattr(model, "effects", None)
+        data_key = digest("data", graph_key, model_id, timing, covariates_id if used else None)
         tables = settings["analyses"]
         if not isinstance(tables, dict):
             raise InputError("analyses must be a table of named analyses")
@@ -182,13 +188,14 @@ class Design:
     def _made(self, key: str, table: Any) -> Any:
         if key == "covariates":
             covariates = self._sources.nodes(table) if isinstance(table, str) else table
-            if not isinstance(covariates, pd.DataFrame | dict | None) or kind_of(covariates):
+            labelled = isinstance(covariates, pd.DataFrame | pd.Series | xr.DataArray | dict | None)
+            if not labelled or kind_of(covariates):
                 raise InputError("covariates must be a table of nodes, its file, or a mapping")
             return covariates
         if table is None:
             raise InputError(f"the study has no {key}")
-        if key == "graph" and not isinstance(table, dict):
-            return as_graph(table)
+        if key == "graph" and isinstance(table, Graph):
+            return table
         value = build(key, table, self._sources)
         return self._sources.graph(value) if isinstance(value, GraphFile) else value
 

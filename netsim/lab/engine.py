@@ -11,6 +11,8 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from netsim import limits
+from netsim.errors import warn
 from netsim.lab import cluster, extend, store, usercode
 from netsim.lab.batch import Batch, Runner, Task
 from netsim.lab.design import Design
@@ -33,8 +35,10 @@ def run(
         if folder is not None:
             stack.enter_context(store.locked(folder))
         results, rows, schedule = remaining(design, results, folder)
-        if client is not None and schedule:
-            client = stack.enter_context(cluster.connected(client))
+        if schedule:
+            extend.note_versions(results)
+            if client is not None:
+                client = stack.enter_context(cluster.connected(client))
         writer = stack.enter_context(store.Writer(folder, results)) if folder else None
         bar = stack.enter_context(_bar(design, schedule, progress))
         for done in stack.enter_context(closing(_batches(design, schedule, workers, client))):
@@ -76,8 +80,12 @@ def _batches(
         warm = True
     if not schedule:
         return
-    cells, describe = usercode.pack(design.cells, design.user_modules), design.grid.describe
+    moved = {name: value for name, value in vars(limits).items() if name.isupper()}
+    cells = usercode.pack((design.cells, moved), design.user_modules)
+    describe = design.grid.describe
     if client is not None:
+        if not client.nthreads():
+            warn("the cluster has no workers yet: waiting for some", UserWarning)
         yield from cluster.run_on(client, cells, schedule, describe, warm=True)
         return
     with (

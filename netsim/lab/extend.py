@@ -1,14 +1,17 @@
 """Running a study in a folder that holds an earlier one: what may be added, and what may not."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from netsim.errors import InputError, warn
+from netsim.lab.build import looked_up
 from netsim.lab.grid import Grid, case_identity
 from netsim.lab.results import Results
 from netsim.lab.spec import Spec, canonical, dotted, within
+from netsim.lab.versions import library_versions
 
 _FREE = ("replications", "target_mcse", "sweep", "cases")
 _ABSENT = "not set"
@@ -21,15 +24,8 @@ def widened(old: Results, new: Results) -> Results:
         raise InputError(
             f"the folder holds a different study: {'; '.join(differences)}. Use another folder"
         )
-    versions, current = json.loads(old.attrs["versions"]), json.loads(new.attrs["versions"])
-    for name in ("netsim", "numpy", "numba"):
-        if versions.get(name) != current[name]:
-            warn(
-                f"the stored results come from {name} {versions.get(name)} and this is "
-                f"{current[name]}: numbers may differ from those of an unbroken run"
-            )
     sources = json.loads(old.attrs["sources"]) | json.loads(new.attrs["sources"])
-    attrs = new.attrs | {"sources": json.dumps(sources, sort_keys=True)}
+    attrs = old.attrs | {"sources": json.dumps(sources, sort_keys=True)}
     spec, results = _union(before, now), old
     if json.dumps(spec) != json.dumps(old.spec):
         results = Results(spec, attrs)
@@ -37,6 +33,18 @@ def widened(old: Results, new: Results) -> Results:
     results.attrs = attrs
     results.describe(new, slice(None), cells_in(spec, new.spec))
     return results
+
+
+def note_versions(results: Results) -> None:
+    """Before more is computed: store the libraries' versions, and say if any that matter moved."""
+    stored, current = json.loads(results.attrs["versions"]), library_versions()
+    for name in ("netsim", "numpy", "numba"):
+        if stored.get(name) != current[name]:
+            warn(
+                f"the stored results come from {name} {stored.get(name)} and this is "
+                f"{current[name]}: numbers may differ from those of an unbroken run"
+            )
+    results.attrs["versions"] = json.dumps(current)
 
 
 def cells_in(whole: Spec, part: Spec) -> np.ndarray:
@@ -50,13 +58,15 @@ def cells_in(whole: Spec, part: Spec) -> np.ndarray:
 
 def _swept_alike(spec: Spec, other: Spec) -> Spec:
     """``spec``, in which a setting that only ``other`` sweeps is swept over its one value."""
-    sweep, base = dict(spec.get("sweep", {})), dotted(spec)
+    sweep = dict(spec.get("sweep", {}))
     varied = [*sweep, *(key for case in spec.get("cases", []) for key in case)]
     for key, values in other.get("sweep", {}).items():
-        if key in base and not any(within(key, v) or within(v, key) for v in varied):
-            # A model keeps one lag as a list of one, which a sweep may write as a number.
-            same = [v for v in values if canonical(base[key]) in map(canonical, (v, [v]))]
-            sweep[key] = same[:1] or [base[key]]
+        if not any(within(key, v) or within(v, key) for v in varied):
+            with suppress(KeyError):
+                value = looked_up(spec, key)
+                # A model keeps one lag as a list of one, which a sweep may write as a number.
+                same = [v for v in values if canonical(value) in map(canonical, (v, [v]))]
+                sweep[key] = same[:1] or [value]
     return spec | {"sweep": sweep} if sweep else spec
 
 

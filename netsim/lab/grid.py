@@ -12,7 +12,7 @@ from netsim import _checks, limits
 from netsim.errors import InputError
 from netsim.lab.spec import Spec, canonical
 
-RESERVED = {"case", "replicate", "parameter", "horizon", "lag", "element", "truth", "null"}
+RESERVED = {"case", "replicate", "parameter", "lag", "element", "truth", "null"}
 
 
 class Axis(NamedTuple):

@@ -21,4 +21,3 @@ MODELS = by_kind(*SERIES_MODELS.values(), *FIELDS.values(), UserModel)
 FITTED = {kind: cls for kind, cls in MODELS.items() if hasattr(cls, "fit")}
 COPULAS = by_kind(GaussianCopula, StudentCopula, ClaytonCopula)
 FORMS = by_kind(InterceptDrift, SmoothTransition, Threshold)
-OPTION_VALUES: dict[str, Any] = {}

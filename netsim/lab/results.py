@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from netsim import _memory
-from netsim.errors import InputError
 from netsim.lab.batch import DONE, FAILED, NOT_RUN, Batch, Column, Outcome
 from netsim.lab.grid import Grid
 from netsim.lab.spec import Spec
@@ -117,8 +116,9 @@ class Results:
         variables: dict[str, Any] = {}
 
         def put(name: str, quantity: str, values: np.ndarray, *extra: str, **attrs: Any) -> None:
-            if (variable := f"{name}_{quantity}") in variables or variable in dims:
-                raise InputError(f"two results would be called {variable}: rename an analysis")
+            variable = f"{name}_{quantity}"
+            while variable in variables or variable in dims:
+                variable += "_"  # a user's function chose the name, and its work must be kept
             attrs = {"analysis": name, "quantity": quantity, **attrs}
             variables[variable] = ((*dims, *extra), values.reshape(shape + values.shape[2:]), attrs)
 

@@ -28,7 +28,10 @@ from netsim.lab.spec import digest
 RESULTS, CHECKPOINTS = "results.nc", "checkpoints"
 _CHECKPOINT_SECONDS = 1.0
 _REWRITE_SECONDS = 60.0
+_PROMPT_SECONDS = 2.0
+"""A run that is stopped still rewrites results.nc, if that takes no longer than this."""
 _DRAFT = ".draft"
+_CHECKPOINT = f"{'[0-9a-f]' * 12}-{'[0-9a-f]' * 32}.npz"
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -78,9 +81,11 @@ class Writer:
         self._layout = _layout(json.dumps(results.spec))
         self._unsaved: list[Batch] = []
         self._behind = False
-        self._next_checkpoint = self._next_rewrite = 0.0
+        self._next_checkpoint = self._next_rewrite = self._rewrite_took = 0.0
 
     def __enter__(self) -> Self:
+        if not (self._folder / RESULTS).exists():
+            _remove_checkpoints(self._folder)  # nothing says which study they are of
         self._rewrite()
         return self
 
@@ -88,6 +93,8 @@ class Writer:
         if error:
             with suppress(OSError):  # the first error is the one to tell
                 self._checkpoint()
+                if self._behind and self._rewrite_took < _PROMPT_SECONDS:
+                    self._rewrite()
         elif self._behind:
             self._checkpoint()
             self._rewrite()
@@ -128,9 +135,17 @@ class Writer:
                 needed = _memory.size_text(dataset.nbytes + 2**16)
                 raise OSError(errno.ENOSPC, f"the disk is full, and {needed} is needed")
             dataset.to_netcdf(draft, engine="h5netcdf")
-        shutil.rmtree(self._folder / CHECKPOINTS, ignore_errors=True)
-        self._behind, now = False, time.monotonic()
-        self._next_rewrite = now + max(_REWRITE_SECONDS, 100 * (now - began))
+        _remove_checkpoints(self._folder)
+        self._behind, self._rewrite_took = False, time.monotonic() - began
+        self._next_rewrite = time.monotonic() + max(_REWRITE_SECONDS, 100 * self._rewrite_took)
+
+
+def _remove_checkpoints(folder: Path) -> None:
+    """Only ours, drafts included: the folder may be one that the user keeps other things in."""
+    with suppress(OSError):
+        for file in (folder / CHECKPOINTS).glob(f"{_CHECKPOINT}*"):
+            file.unlink()
+        (folder / CHECKPOINTS).rmdir()
 
 
 @contextmanager
@@ -158,7 +173,7 @@ def _layout(spec: str) -> str:
 
 def _read(file: Path) -> tuple[xr.Dataset, list[Batch]]:
     # Checkpoints first: if a run removes them meanwhile, results.nc holds them by then.
-    files = sorted((file.parent / CHECKPOINTS).glob("*.npz")) if file.name == RESULTS else []
+    files = sorted((file.parent / CHECKPOINTS).glob(_CHECKPOINT)) if file.name == RESULTS else []
     checkpoints = {path.name: _read_checkpoint(path) for path in files}
     try:
         dataset = xr.load_dataset(file, engine="h5netcdf")

@@ -1,5 +1,6 @@
 """The Study: what to simulate, what to compute from it, and which settings to vary."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import Any, Self
 import xarray as xr
 
 from netsim import _checks, limits
+from netsim._value import Value
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.lab import engine
@@ -196,10 +198,9 @@ class Study:
 
 def _tidied(key: str, value: Any, folder: Path) -> Any:
     """An object, or its table if that names a file or code, or is completed only by a sweep."""
-    tables = as_tables(value)
-    if key == "graph" and not isinstance(tables, dict | None):
+    if key == "graph" and _is_foreign_graph(value):
         return as_graph(value)
-    if isinstance(value, Mapping) and kind_of(tables) not in ("file", "python"):
+    if isinstance(value, Mapping) and kind_of(tables := as_tables(value)) not in ("file", "python"):
         with suppress(InputError):
             return build(key, tables, Sources(folder))
     return value
@@ -228,14 +229,21 @@ def _dotted_keys(settings: Any, what: str) -> Spec:
 
 
 def _setting(key: str, value: Any) -> Any:
+    if key == "graph" and _is_foreign_graph(value):
+        return as_graph(value)
     return value if key.endswith(".function") else as_tables(value)
+
+
+def _is_foreign_graph(value: Any) -> bool:
+    return not (isinstance(value, Value | Mapping | None) or callable(value))
 
 
 def _sweep(sweep: Any) -> Spec:
     tidied = {}
     for key, values in _dotted_keys(sweep, "sweep").items():
         listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
-        tidied[key] = [_setting(key, value) for value in values] if listed else []
+        some = itertools.islice(values if listed else (), limits.CELLS + 1)
+        tidied[key] = [_setting(key, value) for value in some]
         if not tidied[key]:
             raise InputError(f"the sweep of {key} must be a list of values, not {values!r}")
     return tidied

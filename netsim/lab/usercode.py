@@ -19,6 +19,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy import sparse
 
 import netsim
 from netsim import _checks
@@ -42,6 +44,7 @@ def load(reference: str, folder: Path) -> Callable[..., Any]:
     source, _, name = reference.rpartition(":")
     if not source:
         raise InputError(f"function must be like 'my_file.py:my_function', not {reference!r}")
+    source = source.replace("\\", "/")
     file = folder / (source if source.endswith(".py") else f"{source}.py")
     sys.path.insert(0, str(folder))
     try:
@@ -124,6 +127,10 @@ class Fingerprint:
             yield from (value.shape, hashlib.sha256(value.tobytes()).hexdigest())
         elif isinstance(value, pd.Series | pd.DataFrame | netsim.Graph):
             yield as_json(value)
+        elif isinstance(value, xr.DataArray):
+            yield value.to_numpy()
+        elif sparse.issparse(value):
+            yield from sparse.find(value)
         elif isinstance(value, CodeType):
             yield from (value.co_code, value.co_names, value.co_consts)
         elif isinstance(value, functools.partial):

@@ -7,13 +7,15 @@ outlives the run, even one that is killed, and it never imports the user's scrip
 import asyncio
 import logging
 import os
+import shutil
 import sys
 import threading
 
 
-def _exit_with_parent() -> None:
+def _exit_with_parent(scratch: str) -> None:
     while os.read(0, 1):
         pass
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 
 
@@ -28,7 +30,7 @@ async def _serve() -> None:
     address, scratch = (sys.stdin.readline().strip() for _ in range(2))
     if not scratch:
         return
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=[scratch], daemon=True).start()
     async with Worker(
         address,
         nthreads=1,

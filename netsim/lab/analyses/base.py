@@ -37,6 +37,10 @@ class Analysis(Value):
         """The columns that are known beforehand. They exist even if every replicate fails."""
         return ("statistic", "pvalue", "df")
 
+    def _covariates(self) -> Iterable[str]:
+        """The covariates that it needs, beside the model's."""
+        return ()
+
     def _reference(self) -> str | None:
         """The null law of the statistic, if it is "chi2"."""
         return None

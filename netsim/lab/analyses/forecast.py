@@ -18,8 +18,8 @@ from netsim.lab.cell import Cell, Sample
 class Forecast(Fit):
     """Fit all but the last rows of each replicate, and score the forecast of those.
 
-    Stores what `netsim.score_forecast` gives: ``rmse``, ``mae``, ``mase``, ``coverage`` and, for
-    counts, ``log_score``.
+    Stores what `netsim.score_forecast` gives: ``mean_error``, ``rmse``, ``mae``, ``mase``,
+    ``coverage`` and, for counts, ``log_score``.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class Forecast(Fit):
         options = self._given("paths", "level", *NOISE)
 
         def score(sample: Sample) -> Any:
-            ahead = cell.covariates_on(sample.graph, names, slice(origin, None))
+            ahead = sample.covariates(names, slice(origin, None))
             forecast = converged(fit(sample, origin)).forecast(
                 self.horizon, covariates=ahead, **options, rng=sample.rng()
             )
@@ -67,4 +67,4 @@ class Forecast(Fit):
         return result.to_dict()
 
     def _columns(self, cell: Cell) -> Iterable[Column]:
-        return ("rmse", "mae", "mase", "coverage")
+        return ("mean_error", "rmse", "mae", "mase", "coverage")

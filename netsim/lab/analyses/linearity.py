@@ -4,22 +4,15 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-from netsim import _checks, limits
+from netsim import _checks
 from netsim.inference.linearity import METHODS, SUMMARIES, linearity_test
-from netsim.lab.analyses.base import Check, Row, each, need_series, one_of, test_row, whole
-from netsim.lab.analyses.fitting import DRAWS, LAGS, NOISE, Fitting, converged
+from netsim.lab.analyses.base import Check, Row, need_series, one_of, test_row
+from netsim.lab.analyses.fitting import DRAWS, GRID, NOISE, Fitting, converged
 from netsim.lab.cell import Cell, Sample
 from netsim.lab.kinds import FORMS
 
-
-def _grid_size(name: str, value: Any) -> Any:
-    check = one_of(["all"]) if isinstance(value, str) else whole(1, lambda: limits.GRID_POINTS)
-    return check(name, value)
-
-
 _OPTIONS: dict[str, Check] = {
-    "delay": LAGS,
-    "grid": each(_checks.number, _grid_size),
+    **GRID,
     "refine": _checks.flag,
     "summary": one_of(SUMMARIES),
     **DRAWS,
@@ -66,9 +59,12 @@ class Linearity(Fitting):
             _checks.choice(f"method, against {self.against},", self.method, methods)
             self._set(method=None if self.method == methods[0] else self.method)
 
+    def _own_options(self) -> dict[str, Any]:
+        return {} if self.estimator is None else {"method": self.estimator}
+
     def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
         need_series(cell, "a linearity test")
-        fit = self._fitter(cell, method=self.estimator)
+        fit = self._fitter(cell)
         options = self._given("method", "cov", *_OPTIONS)
         return lambda sample: linearity_test(
             converged(fit(sample)), self.against, **options, rng=sample.rng()

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from netsim import _checks
-from netsim.inference.selection import select
+from netsim.inference.selection import CRITERIA, select
 from netsim.lab.analyses.base import Check, Row, along, each, need_series, one_of
-from netsim.lab.analyses.fitting import LAGS, STAGES, Fitting, converged, with_covariates
+from netsim.lab.analyses.fitting import LAGS, STAGES, Fitting, converged
 from netsim.lab.batch import Column
 from netsim.lab.cell import Cell, Sample
+from netsim.models.fitting import Options
 
 
 class Choice(NamedTuple):
@@ -42,20 +43,25 @@ class Selection(Fitting):
     _checked: ClassVar[dict[str, Check]] = Fitting._checked | {
         "lags": each(LAGS, LAGS),
         "stages": each(each(STAGES, STAGES), STAGES),
-        "criterion": one_of(("aic", "bic", "qic")),
+        "criterion": one_of(CRITERIA),
         "common_rows": _checks.flag,
     }
 
+    def _own_options(self) -> dict[str, Any]:
+        return self._given("method")
+
     def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
         need_series(cell, "choosing an order")
-        cls, options = self.replace(lags=None, stages=None)._fit_options(cell, method=self.method)
+        cls, options = self._fit_options(cell)
         options = {name: value for name, value in options.items() if name not in ("lags", "stages")}
+        Options.of(cls, options)  # refuses a wrong option before any work
+        names = options.pop("covariates", ())
         options |= self._given("lags", "stages", "criterion", "common_rows")
         truth = getattr(cell.model, "stages", None)
 
         def choose(sample: Sample) -> Choice:
-            given = with_covariates(options, sample, slice(None))
-            found = select(sample.data, sample.graph, model=cls.kind, **given)
+            covariates = sample.covariates(names)
+            found = select(sample.data, sample.graph, model=cls, covariates=covariates, **options)
             stages = tuple(converged(found.fit).stages)
             return Choice(found, None if truth is None else stages == tuple(truth))
 

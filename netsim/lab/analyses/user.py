@@ -1,7 +1,7 @@
 """The user's own statistic."""
 
+import functools
 import math
-import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -38,19 +38,14 @@ class UserAnalysis(UserFunction, Analysis):
             "rng": Sample.rng,
             "fit": lambda sample: fit and converged(fit(sample)),
             "model": lambda sample: cell.model,
-            "covariates": lambda sample: (
-                cell.covariates_on(sample.graph, cell.effects) or cell.covariates
-            ),
+            "covariates": lambda sample: cell.covariates,
         }
         return lambda sample: call(lambda name: offer[name](sample))
 
     def _record(self, result: Any) -> Row:
         row: Row = {}
         for quantity, value in _quantities(result).items():
-            if isinstance(value, float) and quantity not in _KEPT_FOR_BOOKKEEPING:
-                row[quantity if type(quantity) is str else str(quantity)] = value
-            else:
-                row |= _numbers(str(quantity), value)
+            row |= _numbers(_storable(str(quantity)), value)
         if not 0 <= row.get("pvalue", 0) <= 1:
             raise InputError("the p-value is not a number from 0 to 1")
         if all(map(math.isnan, row.values())):
@@ -74,12 +69,19 @@ def _quantities(result: Any) -> Mapping[Any, Any]:
     return result._asdict() if hasattr(result, "_asdict") else {"statistic": result}
 
 
-def _numbers(quantity: str, value: Any) -> Row:
+@functools.lru_cache(1024)
+def _storable(quantity: str) -> str:
     if quantity in _KEPT_FOR_BOOKKEEPING:
         raise InputError(f"the function returned the key {quantity!r}, which a study uses itself")
+    if "/" in quantity or not quantity.isprintable():
+        raise InputError(f"the function returned the key {quantity!r}, which netCDF cannot store")
+    return quantity
+
+
+def _numbers(quantity: str, value: Any) -> Row:
     if value is None:
         return {}
-    if isinstance(value, numbers.Real):
+    if isinstance(value, float | int):
         return {quantity: float(value)}
     array = np.asarray(value)
     if array.dtype.kind not in "biuf" or array.ndim > 1:
