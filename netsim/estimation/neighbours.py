@@ -1,14 +1,16 @@
 """A graph's stage weights in the form that kernels take, and the neighbour means of a series."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
 from netsim import _memory
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
-from netsim.kernels.neighbours import Stages, series_means
+from netsim.kernels.neighbours import BLOCK, Stages, series_means
 
-_BITS_UP_TO = 2**15  # nodes; sums of counts then stay within 31 bits
+_SORTED_ROWS = 512  # few enough to stay near each other in memory
 
 
 def stage_operator(graph: Graph, depth: int, weights: str | None) -> Stages:
@@ -28,20 +30,27 @@ def neighbour_means(stages: Stages, series: np.ndarray) -> np.ndarray:
 
 
 def _operator(matrices: list[sparse.csr_array], nodes: int) -> Stages:
-    depth, words = len(matrices), -(-nodes // 64)
+    depth, blocks = len(matrices), -(-nodes // BLOCK)
     rows = sparse.vstack(matrices, format="csr") if matrices else sparse.csr_array((0, nodes))
-    sizes = np.diff(rows.indptr)
-    equal = np.allclose(rows.data * np.repeat(sizes, sizes), 1, rtol=1e-13, atol=0)
-    dense = equal and nodes <= _BITS_UP_TO and rows.nnz > depth * nodes * words
-    bits = np.zeros((depth, words if dense else 0, nodes), np.uint64)
+    sizes = np.diff(rows.indptr).reshape(depth, nodes)
+    equal = np.allclose(rows.data * np.repeat(sizes, sizes.ravel()), 1, rtol=1e-13, atol=0)
+    dense = equal and rows.nnz > 8 * depth * blocks * nodes
+    listeners = _aligned_bytes(depth, blocks if dense else 0, nodes, BLOCK)
     if dense:
         row, member = rows.tocoo().coords
-        bit = np.uint64(1) << (member % 64).astype(np.uint64)
-        np.bitwise_or.at(bits, (row // nodes, member // 64, row % nodes), bit)
+        listeners[row // nodes, row % nodes // BLOCK, member, row % nodes % BLOCK] = 255
     return Stages(
         starts=rows.indptr.astype(np.uint32),
         members=rows.indices.astype(np.uint32),
         weights=np.empty(0) if equal else rows.data,
-        sizes=np.maximum(sizes, 1.0).reshape(depth, nodes),
-        bits=bits,
+        sizes=np.maximum(sizes, 1.0),
+        order=np.argsort(np.arange(nodes) // _SORTED_ROWS * nodes + sizes).astype(np.uint32),
+        listeners=listeners,
     )
+
+
+def _aligned_bytes(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 64, np.uint8)
+    return spare[-spare.ctypes.data % 64 :][:size].reshape(shape)

@@ -15,7 +15,7 @@ from netsim.kernels.elementary import log, log1p
 from netsim.kernels.jit import Floats, inline, variant
 from netsim.kernels.log_cdf import minus_log_cdf
 from netsim.kernels.noise import disperse, student_factor
-from netsim.kernels.random import fill_normal, log_gamma_variate, uniform
+from netsim.kernels.random import fill_normal, fill_uniform, log_gamma_variate
 from netsim.kernels.simulate import Step, draw
 
 EQUICORRELATION, TOEPLITZ, MATRIX = range(3)
@@ -90,7 +90,7 @@ def _autoregress(factor: Floats, nodes: NDArray[np.uint32], z: Floats) -> None:
     previous = z[0]
     for k in range(np.uint64(1), np.uint64(z.size)):
         gap = nodes[k] - nodes[k - np.uint64(1)]
-        previous = (factor[gap, 1] * z[k]) + factor[gap, 0] * previous
+        previous = factor[gap, 0] * previous + factor[gap, 1] * z[k]
         z[k] = previous
 
 
@@ -112,9 +112,11 @@ def _elliptical_waits(
             _autoregress(copula.factor, nodes, out)
         else:
             _equicorrelate(copula.rho, out)
-    scale = student_factor(step.state, copula.dof) if copula.dof < math.inf else 1.0
-    for k in range(out.size):
-        out[k] = minus_log_cdf(scale * out[k], copula.dof, copula.table)
+    if copula.dof < math.inf:
+        scale = student_factor(step.state, copula.dof)
+        for k in range(out.size):
+            out[k] *= scale
+    minus_log_cdf(out, copula.dof, copula.table)
 
 
 @variant(fill_waits, Clayton)
@@ -123,8 +125,7 @@ def _clayton_waits(copula: Clayton, step: Step, nodes: NDArray[np.uint32], out: 
     # Below e^-600 the frailty would underflow, and log(1 + E / V) is log E - log V.
     usable = max(log_frailty, -600.0)
     inverse, shift, scale = math.exp(-usable), usable - log_frailty, 1 / copula.theta
-    for k in range(out.size):
-        out[k] = uniform(step.state)
+    fill_uniform(step.state, out)
     for k in range(out.size):
         out[k] = -log(out[k]) * inverse
     for k in range(out.size):

@@ -5,14 +5,18 @@ Small means invert the distribution function. Large ones use the transformed rej
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from netsim.kernels.jit import inline, subroutine
-from netsim.kernels.random import State, uniform
+from netsim.kernels.elementary import exp, log1p
+from netsim.kernels.jit import Floats, inline, subroutine
+from netsim.kernels.lanes import WIDTH, any_of, lane, load, spread, store, where
+from netsim.kernels.random import State, uniform, uniforms
 
 _SMALL_MEAN = 16.0
-_RECIPROCALS = 1 / np.arange(1.0, 129.0)  # a small mean reaches 128 with probability below 1e-60
+_AGAIN = 128.0  # a small mean reaches it with probability below 1e-60
+_RECIPROCALS = 1 / np.arange(1, _AGAIN + 1)
 
 
 @inline
@@ -25,6 +29,19 @@ def _invert(state: State, mass_at_zero: float, start: float, slope: float) -> fl
             if rest <= 0:
                 return float(k)
             mass *= max(start - slope * k, 0.0) * _RECIPROCALS[k]
+
+
+@inline
+def _invert_lanes(state: State, mass: Any, start: Any, slope: Any) -> Any:
+    """As `_invert`, but a lane that rounding leaves unfinished gives `_AGAIN`."""
+    rest, count = uniforms(state) - mass, spread(0.0, WIDTH)
+    for k in range(_RECIPROCALS.size):
+        if not any_of(rest > 0):
+            break
+        count += where(rest > 0, 1.0, 0.0)
+        mass = mass * (where(start > 0, start, 0.0) * _RECIPROCALS[k])
+        rest, start = rest - mass, start - slope
+    return count
 
 
 @subroutine
@@ -53,12 +70,32 @@ def _large_poisson(state: State, mean: float) -> float:
             return count
 
 
-@inline
-def poisson(state: State, mean: float, mass_at_zero: float) -> float:
-    """A Poisson count, or NaN for a NaN mean. The caller computes exp(-mean), in bulk."""
+@subroutine
+def poisson(state: State, mean: float) -> float:
+    """A Poisson count, or NaN for a NaN mean."""
     if mean < _SMALL_MEAN:
-        return _invert(state, mass_at_zero, mean, 0.0)
+        return _invert(state, math.exp(-mean), mean, 0.0)
     return _large_poisson(state, mean) if mean == mean else mean
+
+
+@subroutine
+def fill_poisson(state: State, mean: Floats, out: Floats) -> None:
+    """One Poisson count for each mean."""
+    whole = out.size - out.size % WIDTH
+    for i in range(whole):
+        out[i] = exp(-mean[i])
+    for i in range(0, whole, WIDTH):
+        means = load(mean, i, WIDTH)
+        small = means < _SMALL_MEAN
+        counts = _invert_lanes(state, where(small, load(out, i, WIDTH), 1.0), means, 0.0)
+        counts = where(small, counts, _AGAIN)
+        store(out, i, counts)
+        if any_of(counts >= _AGAIN):
+            for k in range(WIDTH):
+                if lane(counts, k) >= _AGAIN:
+                    out[i + k] = poisson(state, mean[i + k])
+    for i in range(whole, out.size):
+        out[i] = poisson(state, mean[i])
 
 
 @subroutine
@@ -85,14 +122,42 @@ def _large_binomial(state: State, trials: float, p: float) -> float:
 
 
 @inline
-def binomial(state: State, trials: float, p: float, mass_at_end: float) -> float:
-    """A binomial count. The caller computes max(p, 1 - p)^trials, in bulk."""
+def _mass_at_end(trials: float, p: float) -> float:
+    return exp(trials * log1p(-min(p, 1 - p)))
+
+
+@subroutine
+def binomial(state: State, trials: float, p: float) -> float:
+    """A binomial count, or NaN for NaN trials."""
     rare = min(p, 1 - p)
-    if trials * rare == 0:
-        count = 0.0
+    if not trials * rare > 0:
+        count = trials * rare
     elif trials * rare < _SMALL_MEAN:
         odds = rare / (1 - rare)
-        count = _invert(state, mass_at_end, trials * odds, odds)
+        count = _invert(state, _mass_at_end(trials, p), trials * odds, odds)
     else:
         count = _large_binomial(state, trials, rare)
     return count if p <= 0.5 else trials - count
+
+
+@subroutine
+def add_binomial(state: State, trials: Floats, p: Floats, work: Floats, out: Floats) -> None:
+    """Add a binomial count to each number in ``out``."""
+    whole = out.size - out.size % WIDTH
+    for i in range(whole):
+        work[i] = _mass_at_end(trials[i], p[i])
+    for i in range(0, whole, WIDTH):
+        n, chance = load(trials, i, WIDTH), load(p, i, WIDTH)
+        rare = where(chance > 0.5, 1 - chance, chance)
+        small, odds = n * rare < _SMALL_MEAN, rare / (1 - rare)
+        # The slope is raised by a rounding error, so that no mass is left above n.
+        mass, slope = where(small, load(work, i, WIDTH), 1.0), odds * (1 + 1e-14)
+        counts = where(small, _invert_lanes(state, mass, n * odds, slope), _AGAIN)
+        drawn = where(counts < _AGAIN, where(chance > 0.5, n - counts, counts), 0.0)
+        store(out, i, load(out, i, WIDTH) + drawn)
+        if any_of(counts >= _AGAIN):
+            for k in range(WIDTH):
+                if lane(counts, k) >= _AGAIN:
+                    out[i + k] += binomial(state, trials[i + k], p[i + k])
+    for i in range(whole, out.size):
+        out[i] += binomial(state, trials[i], p[i])

@@ -1,4 +1,4 @@
-"""log, exp and bit counts without calls or branches, so that loops over them vectorise.
+"""log and exp without calls or branches, so that loops over them vectorise.
 
 Numba from PyPI has no vector maths library. These agree with the C library to a few units in the
 last place.
@@ -16,7 +16,7 @@ from netsim.kernels.jit import inline
 _LN2_HIGH = 0.6931471803691238  # its last bits are zero, so its whole multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ATANH_SERIES = tuple(1 / (2 * k + 1) for k in range(10, -1, -1))
+_ATANH_SERIES = tuple(1 / (2 * k + 1) for k in range(9, -1, -1))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 
 
@@ -29,24 +29,18 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 _bits_of = _reinterpret(types.float64, types.int64)
 _float_of = _reinterpret(types.int64, types.float64)
-count_bits: Any = intrinsic(
-    lambda context, word: (
-        types.uint64(types.uint64),
-        lambda context, builder, _, values: builder.ctpop(values[0]),
-    )
-)
 
 
 @inline
 def log(x: float) -> float:
     """The logarithm of a finite x ≥ 1e-307. Anything else gives a meaningless number."""
-    power = (_bits_of(x) - _SQRT_HALF_BITS) >> 52
-    mantissa = _float_of(_bits_of(x) - (power << 52))
+    power = (_bits_of(x) - _SQRT_HALF_BITS) & (-1 << 52)
+    mantissa = _float_of(_bits_of(x) - power)
     s = (mantissa - 1) / (mantissa + 1)
     series = 0.0
     for coefficient in _ATANH_SERIES:
         series = series * (s * s) + coefficient
-    return 2 * s * series + float(np.int32(power)) * (_LN2_HIGH + _LN2_LOW)
+    return 2 * s * series + float(np.int32(np.uint64(power) >> np.uint64(32))) * (math.log(2) / 2**20)
 
 
 @inline

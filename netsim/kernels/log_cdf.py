@@ -1,19 +1,35 @@
 """-log F(x) for the normal and Student laws, to a relative 1e-12, tails included.
 
-Within ±8 it is read from a table of polynomials, each of which fills one cache line.
+Within ±8 it is read from a table of polynomials, each of which fills one cache line. Nearly all
+normal numbers lie within ±3, where one rational function serves many lanes at once.
 """
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from netsim.kernels.jit import Floats, inline, subroutine
+from netsim.kernels.lanes import WIDTH, any_of, lane, load, magnitude, spread, store
 
 _REACH = 8
 _CELLS_PER_UNIT = 32
 _CELLS = 2 * _REACH * _CELLS_PER_UNIT
 _TERMS = 8
+
+# -log Φ in powers of x - 2, fitted by relative least squares at 70 Chebyshev points of ±3.
+_NUMERATOR = (
+    -1.5727867705650333e-07, 3.3536118516839396e-06, -3.552337020661135e-05,
+    0.0002457414357749281, -0.0012331112069635256, 0.0047219666658534125, -0.014106441729926438,
+    0.03284516531122397, -0.058100004197281424, 0.07366529294537458, -0.05956797813116414,
+    0.02301290932896327,
+)  # fmt: skip
+_DENOMINATOR = (
+    9.013611269343906e-11, 4.8371500763757734e-09, -1.918253450300064e-07, 9.915561959540043e-06,
+    -7.63403309634199e-05, 0.0009843182867949186, -0.003424834565355475, 0.027190697693106183,
+    -0.04594098934677185, 0.2833114691325044, -0.18772574081867913, 1.0,
+)  # fmt: skip
 
 
 @functools.lru_cache(maxsize=32)
@@ -59,8 +75,7 @@ def _beyond_table(x: float, dof: float) -> float:
 
 
 @inline
-def minus_log_cdf(x: float, dof: float, table: Floats) -> float:
-    """-log F(x), where ``table`` is ``log_cdf_table(dof)``."""
+def _from_table(x: float, dof: float, table: Floats) -> float:
     if not abs(x) < _REACH - 1e-9:
         return _beyond_table(x, dof)
     place = x * _CELLS_PER_UNIT + _CELLS / 2
@@ -70,3 +85,27 @@ def minus_log_cdf(x: float, dof: float, table: Floats) -> float:
     low = (c[0] + c[1] * t) + (c[2] + c[3] * t) * square
     high = (c[4] + c[5] * t) + (c[6] + c[7] * t) * square
     return low + high * (square * square)
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
+    value = spread(coefficients[0], WIDTH)
+    for coefficient in coefficients[1:]:
+        value = value * x + coefficient
+    return value
+
+
+@subroutine
+def minus_log_cdf(x: Floats, dof: float, table: Floats) -> None:
+    """Replace each x by -log F(x), where ``table`` is ``log_cdf_table(dof)``."""
+    whole = x.size - x.size % WIDTH if dof == math.inf else 0
+    for i in range(0, whole, WIDTH):
+        z = load(x, i, WIDTH)
+        store(x, i, _polynomial(_NUMERATOR, z - 2) / _polynomial(_DENOMINATOR, z - 2))
+        if any_of(magnitude(z) > 3):
+            for k in range(WIDTH):
+                if abs(lane(z, k)) > 3:
+                    x[i + k] = _from_table(lane(z, k), dof, table)
+    rest = x[whole:]
+    for i in range(rest.size):
+        rest[i] = _from_table(rest[i], dof, table)

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from netsim.kernels.counts import poisson
-from netsim.kernels.elementary import exp
-from netsim.kernels.jit import Floats, inline, subroutine, variant
+from netsim.kernels.counts import fill_poisson
+from netsim.kernels.jit import Floats, inline, variant
 from netsim.kernels.random import State, fill_normal, log_gamma_variate
 from netsim.kernels.simulate import Step, draw
 
@@ -45,15 +44,6 @@ def disperse(state: State, dispersion: float, mean: Floats) -> None:
     if dispersion > 0:
         for i in range(mean.size):
             mean[i] *= dispersion * math.exp(log_gamma_variate(state, 1 / dispersion))
-
-
-@subroutine
-def fill_poisson(state: State, mean: Floats, out: Floats) -> None:
-    """One Poisson count for each mean."""
-    for i in range(out.size):
-        out[i] = exp(-mean[i])
-    for i in range(out.size):
-        out[i] = poisson(state, mean[i], out[i])
 
 
 @variant(draw, PoissonCounts)

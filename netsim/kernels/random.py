@@ -1,7 +1,8 @@
 """Random draws that compile into the loops that use them.
 
-The bits are those of SFC64, word for word as ``numpy.random.SFC64`` gives them. Its state is an
-array of four words, seeded from the user's Generator. Callers check the arguments of each law.
+The bits are those of SFC64, word for word as ``numpy.random.SFC64`` gives them. A state holds one
+generator for single draws, then `WIDTH` more that step together as lanes, each of four words
+seeded from the user's Generator. Callers check the arguments of each law.
 """
 
 import math
@@ -11,19 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.kernels.jit import Floats, inline, subroutine
+from netsim.kernels.lanes import WIDTH, any_of, as_floats, gather, lane, load, magnitude, store
 
 STREAM_VERSION = 1
 """Raised whenever a seed gives other draws, so that no run is resumed with another stream."""
 
 State: TypeAlias = NDArray[np.uint64]
 _Words: TypeAlias = tuple[Any, Any, Any, Any]
+_A, _B, _C, _COUNTER = range(4, 4 + 4 * WIDTH, WIDTH)
+_ONE = np.float64(1).view(np.uint64)
 
 
 def seed_state(rng: np.random.Generator) -> State:
-    """A fresh state. The fourth word is a counter, which bounds the period from below by 2^64."""
-    state = np.ones(4, np.uint64)
-    state[:3] = rng.integers(2**64, size=3, dtype=np.uint64)
-    return state
+    """A fresh state. Each fourth word is a counter, which keeps every period above 2^64."""
+    return rng.integers(2**64, size=4 + 4 * WIDTH, dtype=np.uint64)
 
 
 @inline
@@ -40,27 +42,56 @@ def _advance(words: _Words) -> tuple[Any, _Words]:
 
 
 @inline
-def _load(state: State) -> _Words:
-    return state[0], state[1], state[2], state[3]
-
-
-@inline
-def _store(state: State, words: _Words) -> None:
-    state[0], state[1], state[2], state[3] = words
-
-
-@inline
 def next_word(state: State) -> Any:
     """64 random bits."""
-    word, words = _advance(_load(state))
-    _store(state, words)
+    word, words = _advance((state[0], state[1], state[2], state[3]))
+    state[0], state[1], state[2], state[3] = words
     return word
+
+
+@inline
+def next_words(state: State) -> Any:
+    """64 random bits in each lane."""
+    a, b, c = load(state, _A, WIDTH), load(state, _B, WIDTH), load(state, _C, WIDTH)
+    word, (a, b, c, counter) = _advance((a, b, c, load(state, _COUNTER, WIDTH)))
+    store(state, _A, a)
+    store(state, _B, b)
+    store(state, _C, c)
+    store(state, _COUNTER, counter)
+    return word
+
+
+@inline
+def _to_uniform(word: Any) -> float:
+    return (float(np.int64(word >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inline
+def _to_uniforms(words: Any) -> Any:
+    """The numbers of `_to_uniform`, through the floats from 1 to 2."""
+    return as_floats((words >> 12) | _ONE) - (1 - 2.0**-53)
 
 
 @inline
 def uniform(state: State) -> float:
     """A uniform number that is never 0 or 1."""
-    return (float(np.int64(next_word(state) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return _to_uniform(next_word(state))
+
+
+@inline
+def uniforms(state: State) -> Any:
+    """One in each lane."""
+    return _to_uniforms(next_words(state))
+
+
+@subroutine
+def fill_uniform(state: State, out: Floats) -> None:
+    """Fill an array with them."""
+    whole = out.size - out.size % WIDTH
+    for i in range(0, whole, WIDTH):
+        store(out, i, uniforms(state))
+    for i in range(whole, out.size):
+        out[i] = uniform(state)
 
 
 @inline
@@ -85,55 +116,52 @@ def _ziggurat_edges(tail: float, layers: int) -> Floats:
     return np.array([*edges, 0.0])
 
 
-_TAIL = 3.6541528853610088  # the start of the tail for which 256 boxes close at the top
-_EDGES = _ziggurat_edges(_TAIL, 256)
+_LAYERS = 1024
+_TAIL = 4.038849846109504  # the start of the tail for which the boxes close at the top
+_EDGES = _ziggurat_edges(_TAIL, _LAYERS)
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
-_SPACINGS = _EDGES * 2.0**-52
-
-
-@inline
-def _in_box(word: Any) -> tuple[float, Any]:
-    """A point and its layer, from separate bits."""
-    layer = word & np.uint64(255)
-    return float(np.int64(word) >> 11) * _SPACINGS[layer], layer
 
 
 @subroutine
-def _finish_normal(state: State, x: float, layer: Any) -> float:
-    """Accept a point under the curve, or try again: the ziggurat of Marsaglia and Tsang (2000)."""
-    while abs(x) >= _EDGES[layer + np.uint64(1)]:
-        if layer == 0:
-            while True:
-                excess = -math.log(uniform(state)) / _TAIL
-                if -2 * math.log(uniform(state)) > excess * excess:
-                    return math.copysign(_TAIL + excess, x)
-        low, high = _HEIGHTS[layer], _HEIGHTS[layer + np.uint64(1)]
+def _normal_from(state: State, word: Any) -> float:
+    """The ziggurat of Marsaglia and Tsang (2000). A point and its layer take separate bits."""
+    while True:
+        layer = np.int64(word) & (_LAYERS - 1)
+        x = (2 * _to_uniform(word) - 1) * _EDGES[layer]
+        if abs(x) < _EDGES[layer + 1]:
+            return x
+        while layer == 0:
+            excess = -math.log(uniform(state)) / _TAIL
+            if -2 * math.log(uniform(state)) > excess * excess:
+                return math.copysign(_TAIL + excess, x)
+        low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
         if low + uniform(state) * (high - low) < math.exp(-0.5 * x * x):
-            break
-        x, layer = _in_box(next_word(state))
-    return x
+            return x
+        word = next_word(state)
 
 
 @inline
 def normal(state: State) -> float:
     """A standard normal number."""
-    x, layer = _in_box(next_word(state))
-    return _finish_normal(state, x, layer)
+    return _normal_from(state, next_word(state))
 
 
 @subroutine
 def fill_normal(state: State, out: Floats) -> None:
-    """The draws of `normal`, faster because the state stays in registers."""
-    words = _load(state)
-    for i in range(out.size):
-        word, words = _advance(words)
-        x, layer = _in_box(word)
-        if abs(x) >= _EDGES[layer + np.uint64(1)]:
-            _store(state, words)
-            x = _finish_normal(state, x, layer)
-            words = _load(state)
-        out[i] = x
-    _store(state, words)
+    """Fill an array with them. All but 0.4% of the points need only the first comparison."""
+    if out.size < WIDTH:
+        for i in range(out.size):
+            out[i] = normal(state)
+        return
+    for first in range(0, out.size, WIDTH):
+        i = min(first, out.size - WIDTH)  # the last group may replace some draws
+        words = next_words(state)
+        layers = words & (_LAYERS - 1)
+        x = (2 * _to_uniforms(words) - 1) * gather(_EDGES, layers)
+        store(out, i, x)
+        if any_of(magnitude(x) >= gather(_EDGES[1:], layers)):
+            for k in range(WIDTH):
+                out[i + k] = _normal_from(state, lane(words, k))
 
 
 @subroutine

@@ -61,6 +61,7 @@ class Step(NamedTuple):
     work: Floats
     """(2, node)"""
     running: NDArray[np.uint32]
+    tally: NDArray[np.uint8]
 
 
 def draw(law: Any, step: Step, out: Floats) -> None:
@@ -84,7 +85,7 @@ def _remember(step: Step, values: Floats) -> None:
         for i in range(own.size):
             own[i] = values[i]
     for stage in range(step.recent.shape[1] - 1):
-        stage_mean(step.stages, stage, own, step.recent[oldest, 1 + stage])
+        stage_mean(step.stages, stage, own, step.tally, step.recent[oldest, 1 + stage])
 
 
 @inline

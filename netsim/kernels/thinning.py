@@ -10,12 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.kernels.counts import binomial
-from netsim.kernels.elementary import exp, log1p
+from netsim.kernels.counts import add_binomial, binomial, fill_poisson
 from netsim.kernels.jit import Floats, inline, kernel, subroutine, variant
 from netsim.kernels.neighbours import Stages
-from netsim.kernels.noise import fill_poisson
-from netsim.kernels.random import State
 from netsim.kernels.simulate import Step, draw
 
 
@@ -47,37 +44,23 @@ def _pools(
     return pools
 
 
-@inline
-def _mass_at_end(trials: float, p: float) -> float:
-    return exp(trials * log1p(-min(p, 1 - p)))
-
-
-@subroutine
-def _add_thinned(state: State, trials: Floats, p: Floats, work: Floats, out: Floats) -> None:
-    for i in range(out.size):
-        work[i] = _mass_at_end(trials[i], p[i])
-    for i in range(out.size):
-        out[i] += binomial(state, trials[i], p[i], work[i]) if trials[i] > 0 else trials[i]
-
-
 @variant(draw, Thinning)
 def _draw_thinned(law: Thinning, step: Step, out: Floats) -> None:
     model, stages, trials, p = step.dynamics, step.stages, step.work[0], step.work[1]
     fill_poisson(step.state, step.offset, out)
     for lag in range(step.slots.size):
         lagged = step.recent[step.slots[lag]]
-        _add_thinned(step.state, lagged[0], model.ar[lag], step.mean, out)
+        add_binomial(step.state, lagged[0], model.ar[lag], step.mean, out)
         for stage in range(model.network.shape[1]):
             beta, sizes = model.network[lag, stage], stages.sizes[stage]
             if beta > 0 and law.pooled:
                 for i in range(out.size):
                     trials[i], p[i] = np.rint(lagged[1 + stage, i] * sizes[i]), beta / sizes[i]
-                _add_thinned(step.state, trials, p, step.mean, out)
+                add_binomial(step.state, trials, p, step.mean, out)
             elif beta > 0:
                 for i in range(out.size):
                     for pool in range(_pools(stages, stage, i, lagged[0], trials, p)):
-                        n, chance = trials[pool], beta * p[pool]
-                        out[i] += binomial(step.state, n, chance, _mass_at_end(n, chance))
+                        out[i] += binomial(step.state, trials[pool], beta * p[pool])
 
 
 @subroutine

@@ -13,6 +13,7 @@ from netsim.estimation.responses import CODES
 from netsim.graphs.align import unpack_series
 from netsim.graphs.graph import Graph
 from netsim.graphs.labels import as_labels, locate
+from netsim.kernels.neighbours import BLOCK
 from netsim.kernels.random import seed_state
 from netsim.kernels.simulate import NO_GATE, Dynamics, Step, run
 from netsim.models import stationarity
@@ -82,6 +83,7 @@ class Simulation:
             mean=np.empty(nodes),
             work=np.empty((2, nodes)),
             running=np.empty(nodes, np.uint32),
+            tally=np.empty(BLOCK, np.uint8),
         )
         done = run(self.law, step, self.start, self.warm_up, self.burn_in, out, means)
         if done >= 0:
