@@ -1,5 +1,6 @@
 from . import graphs as graphs
 from . import limits as limits
+from . import testing as testing
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import ExplosionError as ExplosionError

@@ -8,6 +8,10 @@ from netsim.errors import InputError
 _ALWAYS_FITS = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
+# glibc gives freed memory back to the system, at a page fault for each page on its next use, until
+# it has seen a larger block freed. Freeing this untouched one halves the time of a small fit.
+bytes(2**24)
+
 
 def available() -> int:
     """Bytes that this process may still take, under the machine's, container's and its own cap."""

@@ -17,8 +17,9 @@ from netsim import _checks, _memory, limits
 from netsim.errors import InputError
 from netsim.estimation.neighbours import neighbour_means
 from netsim.kernels.neighbours import Stages
+from netsim.kernels.regression import predict
 
-_BLOCK_ROWS = 2**14  # small enough for a block to stay in cache between kernels
+_BLOCK_ROWS = 2**15  # small enough for a block to stay in cache between kernels
 _KEPT_NUMBERS = 2**23
 
 
@@ -121,7 +122,9 @@ class Design:
         """(time, node): the regressors times their coefficients."""
         if self.per_node:
             return np.einsum("cn,ctn->tn", theta[self.places], block.columns)
-        return (theta @ block.columns.reshape(len(theta), -1)).reshape(block.response.shape)
+        eta = np.empty(block.response.shape)
+        predict(block.columns.reshape(len(theta), -1), np.ascontiguousarray(theta), eta.ravel())
+        return eta
 
     @cached_property
     def _kept_blocks(self) -> list[Block]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.estimation.design import Block, Design
-from netsim.estimation.losses import Loss, Squares, Weights
-from netsim.kernels.regression import add_node_products, add_products
+from netsim.estimation.losses import Loss, Squares
+from netsim.kernels.regression import add_node_products, add_terms, fill_weights, sum_objective
 
 
 class Terms(NamedTuple):
@@ -25,29 +25,32 @@ def evaluate(design: Design, loss: Loss, theta: np.ndarray) -> Terms:
     """Sum a loss over a design."""
     objective = 0.0
     scores, hessian = np.zeros((len(design.response), len(theta))), np.zeros((len(theta),) * 2)
+    compiled = loss.compiled()
     for block in design.blocks():
-        part, residual, curvature = block_weights(design, block, loss, theta)
-        objective += part
-        sums = (residual, curvature, scores[block.times], hessian)
+        sums = (scores[block.times], hessian)
         if design.per_node:
-            add_node_products(block.columns, design.places, *sums)
+            eta, residual, curvature = block_weights(design, block, loss, theta)
+            rows = ... if block.kept is None else block.kept
+            objective += sum_objective(compiled, block.response[rows].ravel(), eta[rows].ravel())
+            add_node_products(block.columns, design.places, residual, curvature, *sums)
         else:
-            add_products(block.columns, *sums)
+            columns = block.columns.reshape(len(theta), -1)
+            kept = None if block.kept is None else block.kept.ravel()
+            objective += add_terms(compiled, columns, theta, block.response.ravel(), kept, *sums)
     scale = -2 * objective / design.rows if isinstance(loss, Squares) else 1.0
     return Terms(objective, scores, hessian, scale)
 
 
-def block_weights(design: Design, block: Block, loss: Loss, theta: np.ndarray) -> Weights:
-    """A loss on one block. Its weights have the axes (time, node) and are 0 in dropped rows."""
+def block_weights(
+    design: Design, block: Block, loss: Loss, theta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(time, node): η, e = ∂l/∂η and w = -∂²l/∂η² on one block. All are 0 in dropped rows."""
     eta = design.predictor(block, theta)
-    if block.kept is None:
-        objective, residual, curvature = loss(block.response.ravel(), eta.ravel())
-        return objective, residual.reshape(eta.shape), curvature.reshape(eta.shape)
-    residual, curvature = np.zeros((2, *eta.shape))
-    objective, residual[block.kept], curvature[block.kept] = loss(
-        block.response[block.kept], eta[block.kept]
-    )
-    return objective, residual, curvature
+    weights = np.empty((2, *eta.shape))
+    fill_weights(loss.compiled(), block.response.ravel(), eta.ravel(), *weights.reshape(2, -1))
+    if block.kept is not None:
+        weights *= block.kept
+    return eta, weights[0], weights[1]
 
 
 def fitted_means(design: Design, loss: Loss, theta: np.ndarray) -> np.ndarray:

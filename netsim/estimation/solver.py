@@ -43,8 +43,10 @@ def maximise(
             point = theta + step * 0.5**halving if halving else target
             trial = objective(point)
             fall = terms.objective - trial.objective - 1e-13 * (abs(terms.objective) + terms.scale)
+            # So near the top, the rise is lost in the rounding of terms that cancel.
+            close = max(gain, fall) <= 1e-6 * terms.scale
             # A higher point on a cliff, such as log λ near 0, would take many steps to leave.
-            if fall <= 0 and trial.scores.sum(axis=0) @ step >= -4 * gain:
+            if (fall <= 0 or close) and trial.scores.sum(axis=0) @ step >= -4 * gain:
                 break
         else:
             break

@@ -19,6 +19,7 @@ from netsim.estimation.covariance import invert
 from netsim.estimation.grids import past_rounding
 from netsim.estimation.objective import block_weights
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
+from netsim.kernels.regression import fill_drift
 from netsim.models.fit import Fit
 from netsim.models.nonlinear import SmoothTransition, Threshold
 
@@ -75,11 +76,11 @@ def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
     scores, cross, own = np.empty(len(x)), np.zeros(design.size), 0.0
     for block in design.blocks():
         _, residual, curvature = block_weights(design, block, fit._options.loss, fit._theta)
-        added = np.abs(x[block.times])
-        np.log1p(added, out=added)
-        scores[block.times] = -np.einsum("tn,tn->t", residual, added)
+        added = np.empty_like(residual)
+        fill_drift(x[block.times].ravel(), added.ravel())
+        scores[block.times] = np.vecdot(residual, added)
         curvature *= added
-        cross -= block.columns.reshape(design.size, -1) @ curvature.ravel()
+        cross += np.vecdot(block.columns.reshape(design.size, -1), curvature.ravel())
         own += float(np.vdot(curvature, added)) if classical else 0.0
     if not classical:  # ∂²λ/∂γ∂β0, which has mean 0 under the model
         cross[0] -= scores.sum() / intercept

@@ -7,13 +7,16 @@ over all times, to ``totals`` (feature, γ).
 import numpy as np
 
 from netsim.kernels.elementary import exp
-from netsim.kernels.jit import Floats, Integers, kernel, vector_kernel
+from netsim.kernels.jit import Floats, Integers, inline, kernel
+from netsim.kernels.lanes import load, spread, store, total
 
 GROUP = 4
-_TILE = 512
+_TILE = 520  # rows of 512 floats would compete for the same places in the cache
+_WIDTH = 4
+_FAINT = 1e-100  # gates are cut here before they become denormal numbers, which are slow
 
 
-@vector_kernel
+@kernel
 def add_smooth_sums(
     x: Floats, features: Floats, first: float, spacing: float, by_time: Floats, totals: Floats
 ) -> None:
@@ -23,37 +26,52 @@ def add_smooth_sums(
     loaded serves several sums.
     """
     (count, times, nodes), points = features.shape, totals.shape[1]
-    start, ratio, gate = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
-    sums = np.empty((GROUP, points + 1))
+    start, ratio, gate = np.zeros(_TILE), np.zeros(_TILE), np.zeros(_TILE)
+    group, sums = np.zeros((GROUP, _TILE)), np.empty((GROUP, points + 1))
     for t in range(times):
         for low in range(0, nodes, _TILE):
-            tile = x[t, low : low + _TILE]
+            tile = x[t][low : low + _TILE]
+            padded, faint = -(-tile.size // _WIDTH) * _WIDTH, False
             for i in range(tile.size):
-                start[i] = exp(-first * tile[i] * tile[i])
-                ratio[i] = exp(-spacing * tile[i] * tile[i])
+                square = tile[i] * tile[i]
+                start[i], ratio[i] = exp(-first * square), exp(-spacing * square)
+                faint |= (first + spacing * points) * square > 200
             for f in range(0, count, GROUP):
-                a, b = features[f, t, low:], features[f + 1, t, low:]
-                c, d = features[f + 2, t, low:], features[f + 3, t, low:]
-                for i in range(tile.size):
-                    gate[i] = start[i]
-                for g in range(0, points, 2):
-                    a0 = b0 = c0 = d0 = a1 = b1 = c1 = d1 = 0.0
+                for member in range(GROUP):
+                    feature = features[f + member, t][low:]
                     for i in range(tile.size):
-                        this = gate[i] if gate[i] > 1e-200 else 0.0  # denormals are slow
-                        then = this * ratio[i]
-                        a0, a1 = a0 + this * a[i], a1 + then * a[i]
-                        b0, b1 = b0 + this * b[i], b1 + then * b[i]
-                        c0, c1 = c0 + this * c[i], c1 + then * c[i]
-                        d0, d1 = d0 + this * d[i], d1 + then * d[i]
-                        gate[i] = then * ratio[i]
-                    sums[0, g], sums[1, g], sums[2, g], sums[3, g] = a0, b0, c0, d0
-                    sums[0, g + 1], sums[1, g + 1], sums[2, g + 1], sums[3, g + 1] = a1, b1, c1, d1
+                        group[member, i] = feature[i]
+                for i in range(padded):
+                    gate[i] = start[i] if i < tile.size else 0.0
+                for g in range(0, points, 2):
+                    for i in range(padded if faint else 0):
+                        gate[i] = gate[i] if gate[i] > _FAINT else 0.0
+                    _two_points(group, gate, ratio, padded, sums, g)
                 for member in range(GROUP):
                     for g in range(points):
                         totals[f + member, g] += sums[member, g]
                     if f + member < by_time.shape[1]:
                         for g in range(points):
                             by_time[t, f + member, g] += sums[member, g]
+
+
+@inline
+def _two_points(
+    group: Floats, gate: Floats, ratio: Floats, rows: int, sums: Floats, g: int
+) -> None:
+    """Write the sums at points g and g + 1, and move the gates on to g + 2."""
+    a0 = b0 = c0 = d0 = a1 = b1 = c1 = d1 = spread(0.0, _WIDTH)
+    for i in range(0, rows, _WIDTH):
+        this, step = load(gate, i, _WIDTH), load(ratio, i, _WIDTH)
+        then = this * step
+        store(gate, i, then * step)
+        a, b = load(group, i, _WIDTH), load(group, _TILE + i, _WIDTH)
+        c, d = load(group, 2 * _TILE + i, _WIDTH), load(group, 3 * _TILE + i, _WIDTH)
+        a0, b0, c0, d0 = a0 + this * a, b0 + this * b, c0 + this * c, d0 + this * d
+        a1, b1, c1, d1 = a1 + then * a, b1 + then * b, c1 + then * c, d1 + then * d
+    sums[0, g], sums[1, g], sums[2, g], sums[3, g] = total(a0), total(b0), total(c0), total(d0)
+    h = g + 1
+    sums[0, h], sums[1, h], sums[2, h], sums[3, h] = total(a1), total(b1), total(c1), total(d1)
 
 
 @kernel

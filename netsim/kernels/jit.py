@@ -44,22 +44,24 @@ def subroutine(function: Function) -> Function:
     return _callee(function, fastmath={"contract"})
 
 
-def variant(generic: Callable[..., Any], holder: type) -> Callable[[Function], Function]:
-    """Make a subroutine the meaning of ``generic`` when its first argument is a ``holder``.
+def variant(
+    generic: Callable[..., Any], holder: type, form: Callable[[Any], Any] = subroutine
+) -> Callable[[Function], Function]:
+    """Make a function the meaning of ``generic`` when its first argument is a ``holder``.
 
     The choice is made by named tuple class at compile time, so a kernel is compiled only with the
-    variants that are used, and still caches.
+    variants that are used, and still caches. ``form`` is `subroutine` or `inline`.
     """
 
     def register(function: Function) -> Function:
-        compiled = subroutine(function)
+        compiled = form(function)
 
-        @overload(generic, jit_options=_CALLEE)
+        @overload(generic, jit_options={**_CALLEE, "forceinline": True})
         def choose(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202
             chosen = getattr(arguments[0], "instance_class", None) is holder
             return (lambda *arguments: compiled(*arguments)) if chosen else None
 
-        return compiled
+        return cast(Function, compiled)
 
     return register
 

@@ -1,50 +1,100 @@
-"""Sums over the rows of a regression. Regressors have the axes (column, time, node)."""
+"""Sums over the rows of a regression. Regressors have the axes (column, time, node).
+
+``loss`` is one of `netsim.kernels.losses`. ``kept`` marks the rows that count, or is None for all.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from netsim.kernels.elementary import log
-from netsim.kernels.jit import Floats, Integers, kernel, vector_kernel
+from netsim.kernels.jit import Floats, Integers, inline, kernel, vector_kernel
+from netsim.kernels.losses import row_terms
 
-_TILE = 512  # rows that stay in the fastest cache while every pair of columns is formed
-
-
-@vector_kernel
-def poisson_terms(counts: Floats, mean: Floats, residual: Floats, curvature: Floats) -> float:
-    """Return Σ (Y log λ - λ), and write its first derivative and minus its second in each λ."""
-    total, impossible = 0.0, False
-    for i in range(counts.size):
-        positive = max(mean[i], 1e-150)
-        impossible |= (counts[i] > 0) & (mean[i] < positive)
-        inverse = 1 / positive
-        total += counts[i] * log(positive) - mean[i]
-        residual[i] = counts[i] * inverse - 1
-        curvature[i] = counts[i] * inverse * inverse
-    return -np.inf if impossible else total
+_TILE = 512  # rows that stay in the fastest cache through a whole Newton step
 
 
 @vector_kernel
-def add_products(
-    columns: Floats, residual: Floats, curvature: Floats, scores: Floats, hessian: Floats
-) -> None:
-    """Add Σ_i e D to ``scores`` (time, column) and Σ w D D′ to ``hessian``."""
-    count, times, nodes = columns.shape
-    for a in range(count):
-        for t in range(times):
-            total = 0.0
-            for i in range(nodes):
-                total += residual[t, i] * columns[a, t, i]
-            scores[t, a] += total
-    flat, weights = columns.reshape(count, times * nodes), curvature.reshape(times * nodes)
-    for first in range(0, times * nodes, _TILE):
-        w = weights[first : first + _TILE]
-        for a in range(count):
-            for b in range(a + 1):
-                left, right = flat[a, first : first + _TILE], flat[b, first : first + _TILE]
+def add_terms(
+    loss: Any,
+    columns: Floats,
+    theta: Floats,
+    values: Floats,
+    kept: Any,
+    scores: Floats,
+    hessian: Floats,
+) -> float:
+    """Return Σ l, and add Σ_i e D to ``scores`` (time, column) and Σ w D D′ to ``hessian``.
+
+    Times and nodes are flattened to one axis of rows.
+    """
+    nodes, objective = values.size // len(scores), 0.0
+    eta, residual, curvature = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    for first in range(0, values.size, _TILE):
+        y = values[first : first + _TILE]
+        _predict(columns, theta, first, eta[: y.size])
+        for i in range(y.size):
+            part, e, w = row_terms(loss, y[i], eta[i])
+            residual[i], curvature[i] = e, w  # a dropped row's regressors are 0
+            objective += part if kept is None or kept[np.uint64(first + i)] else 0.0
+        weighted = eta
+        for a in range(len(theta)):
+            column = columns[a][first:]
+            for t in range(first // nodes, (first + y.size - 1) // nodes + 1):
+                low, high = max(t * nodes - first, 0), min((t + 1) * nodes - first, y.size)
                 total = 0.0
-                for i in range(w.size):
-                    total += w[i] * left[i] * right[i]
-                hessian[a, b] += total
-                hessian[b, a] = hessian[a, b]
+                for i in range(np.uint64(low), np.uint64(high)):
+                    total += residual[i] * column[i]
+                    weighted[i] = curvature[i] * column[i]
+                scores[t, a] += total
+            for b in range(a + 1):
+                other, total = columns[b][first:], 0.0
+                for i in range(y.size):
+                    total += weighted[i] * other[i]
+                hessian[a, b] = hessian[b, a] = hessian[a, b] + total
+    return objective
+
+
+@inline
+def _predict(columns: Floats, theta: Floats, first: int, eta: Floats) -> None:
+    for i in range(eta.size):
+        eta[i] = 0.0
+    for a in range(len(theta)):
+        column, coefficient = columns[a][first:], theta[a]
+        for i in range(eta.size):
+            eta[i] += coefficient * column[i]
+
+
+@kernel
+def predict(columns: Floats, theta: Floats, eta: Floats) -> None:
+    """Write η = D θ, over flattened rows."""
+    for first in range(0, eta.size, _TILE):
+        _predict(columns, theta, first, eta[first : first + _TILE])
+
+
+@kernel
+def fill_weights(
+    loss: Any, values: Floats, eta: Floats, residual: Floats, curvature: Floats
+) -> None:
+    """Write e and w, over flattened rows."""
+    for i in range(values.size):
+        _, residual[i], curvature[i] = row_terms(loss, values[i], eta[i])
+
+
+@vector_kernel
+def sum_objective(loss: Any, values: Floats, eta: Floats) -> float:
+    """Σ l, over flattened rows."""
+    objective = 0.0
+    for i in range(values.size):
+        objective += row_terms(loss, values[i], eta[i])[0]
+    return objective
+
+
+@kernel
+def fill_drift(x: Floats, out: Floats) -> None:
+    """Write -log(1 + |x|), the regressor of an intercept's drift, over flattened rows."""
+    for i in range(x.size):
+        out[i] = -log(1 + abs(x[i]))
 
 
 @kernel
@@ -56,7 +106,7 @@ def add_node_products(
     scores: Floats,
     hessian: Floats,
 ) -> None:
-    """As `add_products`, where column a at node i belongs to parameter ``places[a, i]``."""
+    """The sums of `add_terms`, where column a at node i belongs to parameter ``places[a, i]``."""
     count, times, nodes = columns.shape
     for i in range(nodes):
         for a in range(count):
