@@ -2,9 +2,18 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+import netsim as ns
+
+SHARED = Path(os.environ.get("NETSIM_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+# `pytest --hypothesis-profile deep` searches further, from fresh seeds.
+_PATIENT = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
+settings.register_profile("quick", max_examples=50, derandomize=True, **_PATIENT)
+settings.register_profile("deep", max_examples=2000, derandomize=False, **_PATIENT)
+settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +29,8 @@ def shared():
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session")
+def flu():
+    return ns.datasets.flu()

@@ -40,7 +40,9 @@ def log(x: float) -> float:
     series = 0.0
     for coefficient in _ATANH_SERIES:
         series = series * (s * s) + coefficient
-    return 2 * s * series + float(np.int32(np.uint64(power) >> np.uint64(32))) * (math.log(2) / 2**20)
+    return 2 * s * series + float(np.int32(np.uint64(power) >> np.uint64(32))) * (
+        math.log(2) / 2**20
+    )
 
 
 @inline

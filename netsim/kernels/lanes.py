@@ -65,8 +65,9 @@ def load(_: Any, array: Any, start: Any, width: Any) -> Any:
         address = _address(context, builder, array, values[0], values[1], width.literal_value)
         return builder.load(address, align=1)
 
-    lanes = Lanes(array.dtype, width.literal_value)
-    return (lanes(array, types.intp, width), emit) if array.layout == "C" else None
+    if array.layout != "C" or not isinstance(width, types.IntegerLiteral):
+        return None
+    return Lanes(array.dtype, width.literal_value)(array, types.intp, width), emit
 
 
 @_instruction
@@ -100,6 +101,8 @@ def gather(_: Any, array: Any, places: Any) -> Any:
 @_instruction
 def spread(_: Any, value: Any, width: Any) -> Any:
     """One number in every lane."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
     lanes = Lanes(types.unliteral(value), width.literal_value)
     return lanes(value, width), lambda c, builder, _, v: _spread(c, builder, v[0], value, lanes)
 

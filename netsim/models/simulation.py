@@ -93,10 +93,10 @@ class Simulation:
         where = f"step {step - self.burn_in} of {self.steps}"
         if step <= self.burn_in:
             where = f"step {step} of the burn-in" if step > 0 else "the start"
-        size, total = np.nanmax(np.abs(mean)), np.nansum(mean)
+        size = np.nanmax(np.abs(mean))
         limit = f"a mean reached {size:.3g}"
         if size <= self.dynamics.largest:
-            limit = f"the means add up to {total:.3g}, past limits.COPULA_EVENTS"
+            limit = f"the means add up to {np.nansum(mean):.3g}, past limits.COPULA_EVENTS"
         lags = stationarity.persistence(self.model, self.graph)
         return f"the path exploded at {where}: {limit} (the lag coefficients sum to {lags:.4g})"
 
