@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _memory, limits
 from netsim.errors import InputError
 from netsim.estimation.neighbours import neighbour_means
 from netsim.kernels.neighbours import Stages
@@ -196,8 +195,6 @@ def build_design(
         columns.append(Column(name, "covariate", values[first:] if len(values) > 1 else values))
     columns = [column._replace(per_node=column.role in per_node) for column in columns]
     design = Design(series, means, operator, labels, first, _kept(series, first), tuple(columns))
-    _checks.integer("the number of coefficients", design.size, 1, limits.PARAMETERS)
-    _memory.require(8 * design.size * (8 * design.size + times), f"{design.size:,} coefficients")
     if design.rows <= design.size:
         raise InputError(
             f"{design.size} coefficients cannot be estimated from {design.rows} rows "

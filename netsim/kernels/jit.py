@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a callee does no reference counting, which would dominate a short loop.
-_CALLEE: dict[str, Any] = {**OPTIONS, "_nrt": False}
+_CALLEE: dict[str, Any] = {**OPTIONS, "_nrt": False, "fastmath": {"contract"}}
 
 # Numba's cache watches only a kernel's own file, and ignores the bounds-check switch. Putting
 # both in the cached name keeps a caller from outliving a change to its callee.
@@ -36,38 +36,31 @@ def vector_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it. It cannot make arrays."""
-    return _callee(function, forceinline=True, fastmath={"contract"})
+    return cast(Function, register_jitable(**_CALLEE, forceinline=True)(function))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot make arrays."""
-    return _callee(function, fastmath={"contract"})
+    return cast(Function, register_jitable(**_CALLEE)(function))
 
 
 def variant(
-    generic: Callable[..., Any], holder: type, form: Callable[[Any], Any] = subroutine
+    generic: Callable[..., Any], holder: type, *, inlined: bool = False
 ) -> Callable[[Function], Function]:
     """Make a function the meaning of ``generic`` when its first argument is a ``holder``.
 
     The choice is made by named tuple class at compile time, so a kernel is compiled only with the
-    variants that are used, and still caches. ``form`` is `subroutine` or `inline`.
+    variants that are used, and still caches.
     """
 
     def register(function: Function) -> Function:
-        compiled = form(function)
+        @overload(generic, {**_CALLEE, "forceinline": inlined}, strict=False)
+        def choose(*arguments: Any) -> Function | None:
+            return function if getattr(arguments[0], "instance_class", None) is holder else None
 
-        @overload(generic, jit_options={**_CALLEE, "forceinline": True})
-        def choose(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202
-            chosen = getattr(arguments[0], "instance_class", None) is holder
-            return (lambda *arguments: compiled(*arguments)) if chosen else None
-
-        return cast(Function, compiled)
+        return function
 
     return register
-
-
-def _callee(function: Function, **options: Any) -> Function:
-    return cast(Function, register_jitable(**_CALLEE, **options)(function))
 
 
 def _cached(function: Function, **options: Any) -> Function:

@@ -60,12 +60,12 @@ def _softplus(eta: float, softness: float) -> tuple[float, float, float]:
     return mean, near if eta > 0 else far, far if eta > 0 else near
 
 
-@variant(row_terms, LinearSquares, inline)
+@variant(row_terms, LinearSquares, inlined=True)
 def _linear_squares(loss: LinearSquares, y: float, eta: float) -> RowTerms:
     return -0.5 * loss.weight * (y - eta) * (y - eta), loss.weight * (y - eta), loss.weight
 
 
-@variant(row_terms, CurvedSquares, inline)
+@variant(row_terms, CurvedSquares, inlined=True)
 def _curved_squares(loss: CurvedSquares, y: float, eta: float) -> RowTerms:
     if loss.response == SOFTPLUS:
         mean, slope, _ = _softplus(eta, loss.softness)
@@ -76,7 +76,7 @@ def _curved_squares(loss: CurvedSquares, y: float, eta: float) -> RowTerms:
     return -0.5 * (y - mean) * (y - mean), (y - mean) * slope, slope * slope
 
 
-@variant(row_terms, LinearPoisson, inline)
+@variant(row_terms, LinearPoisson, inlined=True)
 def _linear_poisson(loss: LinearPoisson, y: float, eta: float) -> RowTerms:
     positive = eta if eta > 1e-150 else 1e-150
     inverse, sloping = 1 / positive, eta > loss.floor
@@ -86,13 +86,13 @@ def _linear_poisson(loss: LinearPoisson, y: float, eta: float) -> RowTerms:
     return objective if possible else -math.inf, residual, y * inverse * inverse
 
 
-@variant(row_terms, LogPoisson, inline)
+@variant(row_terms, LogPoisson, inlined=True)
 def _log_poisson(loss: LogPoisson, y: float, eta: float) -> RowTerms:
     mean = exp(min(eta, loss.largest))
     return y * eta - mean, y - mean, mean
 
 
-@variant(row_terms, SoftplusPoisson, inline)
+@variant(row_terms, SoftplusPoisson, inlined=True)
 def _softplus_poisson(loss: SoftplusPoisson, y: float, eta: float) -> RowTerms:
     # Far to the left g underflows, and log g goes on as a straight line.
     floored = max(eta, -200 * loss.softness)

@@ -157,26 +157,27 @@ def _exploded(model: Dynamics, mean: Floats) -> bool:
 def run(
     law: Any, step: Step, start: Floats, warm_up: int, burn_in: int, out: Floats, means: Floats
 ) -> int:
-    """Fill ``out`` (time, node), and ``means`` unless it is empty, from the rows ``start``.
+    """Fill ``out`` (path, time, node), and ``means`` unless it is empty, from the rows ``start``.
 
     Before the kept steps come ``warm_up`` steps of the linear part and ``burn_in`` of the whole
-    model. Returns -1, or how many of all these steps were done before the path exploded.
+    model. Returns -1, or how many of all these steps were done before a path exploded.
     """
     model, lags = step.dynamics, start.shape[0]
-    for done in range(-lags, warm_up + burn_in + out.shape[0]):
-        kept = done - warm_up - burn_in
-        values = start[lags + done] if done < 0 else out[max(kept, 0)]
-        if done >= 0:
-            varying = kept >= 0 and model.offset.shape[0] > 1
-            _linear_part(step, model.offset[1 + kept if varying else 0])
-            if model.gate != NO_GATE and done >= warm_up:
-                _gated_part(step)
-            _respond(model, step.mean)
-            if _exploded(model, step.mean):
-                return done
-            if means.size and kept >= 0:
-                for i in range(values.size):
-                    means[kept, i] = step.mean[i]
-            draw(law, step, values)
-        _remember(step, values)
+    for path in range(out.shape[0]):
+        for done in range(-lags, warm_up + burn_in + out.shape[1]):
+            kept = done - warm_up - burn_in
+            values = start[lags + done] if done < 0 else out[path, kept if kept > 0 else 0]
+            if done >= 0:
+                varying = kept >= 0 and model.offset.shape[0] > 1
+                _linear_part(step, model.offset[1 + kept if varying else 0])
+                if model.gate != NO_GATE and done >= warm_up:
+                    _gated_part(step)
+                _respond(model, step.mean)
+                if _exploded(model, step.mean):
+                    return done
+                if means.size and kept >= 0:
+                    for i in range(values.size):
+                        means[path, kept, i] = step.mean[i]
+                draw(law, step, values)
+            _remember(step, values)
     return -1

@@ -31,7 +31,7 @@ def times_after(times: pd.Index, steps: int) -> pd.Index:
     """The labels that continue an evenly spaced index, or else the rows' numbers from 0."""
     if isinstance(times, pd.PeriodIndex):
         return pd.period_range(times[-1] + 1, periods=steps)
-    if isinstance(times, pd.DatetimeIndex) and len(times) > 2 and (step := times.inferred_freq):
+    if isinstance(times, pd.DatetimeIndex) and (step := pd.DatetimeIndex(times, "infer").freq):
         return pd.date_range(times[-1], periods=steps + 1, freq=step)[1:]
     if times.dtype.kind in "iufM" and len(times) > 1:
         gaps = np.diff(times)

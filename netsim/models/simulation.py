@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _FORGOTTEN = 1e-8  # what is left of the start after the warm-up
 _EXPLODED = 1e15  # times the size of a continuous model's own terms: its noise is lost in rounding
-_NO_MEANS = np.empty((0, 0))
+_NO_MEANS = np.empty((0, 0, 0))
 
 
 class Simulation:
@@ -71,7 +71,8 @@ class Simulation:
     def fill(
         self, rng: np.random.Generator, out: np.ndarray, means: np.ndarray = _NO_MEANS
     ) -> None:
-        """Write one path, and if asked its conditional means, to (time, node) arrays of floats."""
+        """Write paths, and if asked their conditional means, to ([path,] time, node) floats."""
+        out, means = (array if array.ndim == 3 else array[None] for array in (out, means))
         (lags, nodes), depth = self.start.shape, len(self.stages.sizes)
         step = Step(
             self.dynamics,
