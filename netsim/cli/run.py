@@ -9,7 +9,9 @@ import click
 @click.command()
 @click.argument("file", metavar="STUDY.toml", type=click.Path(path_type=Path))
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The results' folder.")
-@click.option("--workers", type=int, metavar="N", help="Local workers.  [default: every core]")
+@click.option(
+    "--workers", type=int, metavar="N", help="Local workers.  [default: every core, if it pays]"
+)
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on instead.")
 @click.option("--replications", type=int, metavar="R", help="Replaces the file's number.")
 @click.option("--dry-run", is_flag=True, help="Only list the cells, and the time and disk needed.")

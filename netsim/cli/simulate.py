@@ -6,11 +6,19 @@ from typing import Any
 
 import click
 
+from netsim.errors import InputError
+
 
 @click.command()
 @click.argument("file", metavar="STUDY.toml", type=click.Path(path_type=Path))
-@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", required=True)
-@click.option("--replicate", type=int, default=0, show_default=True, metavar="R")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    required=True,
+    help="The files' folder.",
+)
+@click.option("--replicate", type=int, default=0, metavar="R", help="Which one.  [default: 0]")
 @click.option(
     "--cell",
     multiple=True,
@@ -20,24 +28,31 @@ import click
 def command(file: Path, out: Path, replicate: int, cell: tuple[str, ...]) -> None:
     """Write series.csv and edges.csv: the data that a run of the study gives one replicate.
 
-    What is known of the nodes goes to nodes.csv, and so do the values of a field.
+    What is known of the nodes goes to nodes.csv: covariates, blocks and the values of a field.
     """
     from netsim.io.write import write_csv
+    from netsim.lab.replay import replay
     from netsim.lab.study import Study
 
-    replay = Study.from_toml(file)._replay(replicate, dict(map(_coordinate, cell)), [])
-    data, nodes = replay.data, replay.graph.nodes
-    tables = {"edges.csv": replay.graph.edges}
-    if data.ndim == 2:
-        tables["series.csv"] = data.to_pandas()
+    design = Study.from_toml(file)._design()
+    drawn = replay(design, replicate, dict(map(_coordinate, cell)), [])
+    by_node = {n: z[0] for n, z in drawn.covariates.items() if len(z) == 1 < z.shape[1]}
+    tables, nodes = {out / "edges.csv": drawn.graph.edges}, drawn.graph.nodes.assign(**by_node)
+    if drawn.data.ndim == 2:
+        tables[out / "series.csv"] = drawn.data.to_pandas()
     else:
-        nodes = nodes.assign(value=data)
+        nodes["value"] = drawn.data
     if not nodes.empty:
-        tables["nodes.csv"] = nodes
+        tables[out / "nodes.csv"] = nodes
+    for path in tables:
+        if path.exists() and any(map(path.samefile, design.files)):
+            raise InputError(f"the study reads {path}, which would be replaced: use another --out")
     out.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        write_csv(table, out / name)
-        click.echo(out / name)
+    for path, table in tables.items():
+        write_csv(table, path)
+        click.echo(path)
+    if drawn.graph.directed:
+        click.echo("The graph is directed: read edges.csv with --directed.", err=True)
 
 
 def _coordinate(text: str) -> tuple[str, Any]:

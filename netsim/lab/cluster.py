@@ -46,6 +46,7 @@ def run_on(
     which share a cache compile once.
     """
     from distributed import as_completed
+    from distributed.comm import CommClosedError
 
     token, work, expected = uuid.uuid4().hex, _remote_function(), stream_versions()
     # It fetches results in the background, so that one lost with its worker holds up no other.
@@ -77,6 +78,10 @@ def run_on(
                 continue
             task, warm = flying.pop(future), True
             yield task, _batch(result, task, describe)
+    except Exception as error:
+        if isinstance(error, CommClosedError) or client.status != "running":
+            raise ConnectionError(_LOST) from error
+        raise
     finally:
         for future in (*flying, study):
             future.release()

@@ -93,6 +93,11 @@ class Design:
         return results
 
     @property
+    def files(self) -> list[Path]:
+        """The data files that the study reads."""
+        return list(self._sources.files.values())
+
+    @property
     def user_modules(self) -> set[str]:
         """The modules whose code must travel with the cells."""
         return self._sources.modules if self._hashes else set()

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -76,12 +77,13 @@ def case_identity(case: Spec) -> str:
 def _dimension(key: str, sweep: Spec) -> str:
     last = key.rpartition(".")[2]
     shared = sum(other.rpartition(".")[2] == last for other in sweep) > 1
-    return key.replace(".", "_") if shared or last in RESERVED or last.isdigit() else last
+    whole = shared or last in RESERVED or last.isdigit()
+    return re.sub("[./]", "_", key if whole else last)  # netCDF has no / in names
 
 
 def _coordinate(values: list[Any]) -> np.ndarray:
     types = {type(value) for value in values}
-    if types <= {int, float} or types == {bool}:
+    if (types <= {int, float} or types == {bool}) and np.array(values).dtype != object:
         return np.array(values)
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in values])
 

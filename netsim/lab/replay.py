@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from netsim import _checks, limits
 from netsim.graphs.graph import Graph
 from netsim.lab.capture import captured, reason
-from netsim.lab.cell import Cell, Sample, Simulator
+from netsim.lab.cell import Sample, Simulator
+from netsim.lab.design import Design
 from netsim.lab.streams import Stream
 
 
@@ -21,6 +24,8 @@ class Replay:
     graph : Graph
     data : DataArray or Series
         The series (time, node), or a field's value for each node.
+    covariates : dict
+        Those that the model uses, as arrays of shape (1, N), (T, 1) or (T, N).
     results : dict
         What each analysis returned, such as a test result or a fit, or the exception that it
         raised, with its traceback.
@@ -30,6 +35,7 @@ class Replay:
 
     graph: Graph
     data: xr.DataArray | pd.Series
+    covariates: dict[str, np.ndarray]
     results: dict[str, Any]
     warnings: dict[str, list[str]]
 
@@ -38,8 +44,10 @@ class Replay:
         return "\n".join([f"Data of shape {self.data.shape} on {self.graph!r}", *lines])
 
 
-def replay(cell: Cell, index: int, names: list[str]) -> Replay:
+def replay(design: Design, replicate: int, labels: dict[str, Any], names: list[str]) -> Replay:
     """Draw a replicate and run the named analyses on it. A failed simulation raises its error."""
+    cell = design.cells[design.grid.find(labels)]
+    index = _checks.integer("replicate", replicate, 0, limits.REPLICATIONS)
     results, warnings = {}, {}
     with captured() as heard:
         simulator = Simulator(cell)
@@ -56,7 +64,9 @@ def replay(cell: Cell, index: int, names: list[str]) -> Replay:
                 results[name] = error
             warnings[name] = list(dict.fromkeys(heard))
             del heard[from_simulation:]
-    return Replay(sample.graph, _labelled(sample), results, warnings)
+    return Replay(
+        sample.graph, _labelled(sample), sample.covariates(cell.effects), results, warnings
+    )
 
 
 def _labelled(sample: Sample) -> xr.DataArray | pd.Series:

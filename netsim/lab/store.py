@@ -47,7 +47,8 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     xarray.Dataset
         Work that is not done yet is NaN, and its ``<analysis>_status`` is 0.
     """
-    file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    given = Path(path).expanduser()
+    file = given / RESULTS if given.is_dir() else given
     if not file.is_file():
         raise InputError(f"there are no results at {path}: {file} does not exist")
     dataset, batches = _read(file)

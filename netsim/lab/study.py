@@ -15,6 +15,7 @@ from netsim import _checks, limits
 from netsim._value import Value
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
+from netsim.io.text import FilePath
 from netsim.lab import engine
 from netsim.lab.build import Sources, build
 from netsim.lab.design import VARIABLE, Design
@@ -22,7 +23,6 @@ from netsim.lab.dry_run import DryRun, dry_run
 from netsim.lab.replay import Replay, replay
 from netsim.lab.spec import Spec, as_json, as_tables, canonical, kind_of, located
 
-FilePath = str | os.PathLike[str]
 _MOST_WORKERS = 1024
 
 
@@ -106,9 +106,9 @@ class Study:
         """Read a study file. One that has ``kind = "python"`` runs the code that it names."""
         from netsim.lab import studyfile
 
-        tables = studyfile.read(Path(path))
+        tables = studyfile.read(path)
         with located(os.fspath(path)):
-            return cls.from_dict(tables, Path(path).parent)
+            return cls.from_dict(tables, Path(path).expanduser().parent)
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any], folder: FilePath = ".") -> Self:
@@ -157,12 +157,11 @@ class Study:
             workers = _checks.integer("workers", workers, 1, _MOST_WORKERS)
             if client is not None:
                 raise InputError("give a number of local workers or a cluster, not both")
-        folder = None if path is None else Path(path)
-        return engine.run(self._design(), folder, workers, client, progress)
+        return engine.run(self._design(), _folder(path), workers, client, progress)
 
     def dry_run(self, path: FilePath | None = None) -> DryRun:
         """The cells, time and disk that `run` would need. It times a few replicates."""
-        return dry_run(self._design(), None if path is None else Path(path))
+        return dry_run(self._design(), _folder(path))
 
     def replay(self, replicate: int = 0, /, **cell: Any) -> Replay:
         """Run one replicate again, and return its graph, data and whole results.
@@ -173,11 +172,7 @@ class Study:
         **cell
             Coordinates, such as ``gamma=0.5``. One that is left out takes its first value.
         """
-        return self._replay(replicate, cell, list(self.analyses))
-
-    def _replay(self, replicate: int, cell: dict[str, Any], analyses: list[str]) -> Replay:
-        design, index = self._design(), _checks.integer("replicate", replicate, 0, 2**63)
-        return replay(design.cells[design.grid.find(cell)], index, analyses)
+        return replay(self._design(), replicate, cell, list(self.analyses))
 
     def _design(self) -> Design:
         """Built anew for each use, since the files and functions may have been edited."""
@@ -194,6 +189,12 @@ class Study:
         if not isinstance(other, Study):
             return NotImplemented
         return canonical(self.to_dict()) == canonical(other.to_dict())
+
+
+def _folder(path: FilePath | None) -> Path | None:
+    if not isinstance(path, str | os.PathLike | None):
+        raise InputError(f"expected the path of a folder for the results, not {path!r}")
+    return None if path is None else Path(path).expanduser()
 
 
 def _tidied(key: str, value: Any, folder: Path) -> Any:

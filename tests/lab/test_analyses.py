@@ -25,7 +25,7 @@ def one(model, analysis, **changes):
     study = (field_study if field else drift_study)(**settings | changes)
     results = run(study)
     assert json.loads(results.a_reason.messages) == []
-    assert "1 analyses done" in study_text(results) or "1 analysis done" in study_text(results)
+    assert "0 failed" in study_text(results)
     rng = Stream(study._design().cells[0].analysis_keys["a"]).at(0)
     return results.isel(replicate=0), study.replay(), rng
 
@@ -65,7 +65,8 @@ def test_a_wrong_model_is_judged_against_the_true_terms():
 
 
 def test_a_nonlinear_fit_stores_its_gamma():
-    model = ns.NAR(intercept=1, network=0.3, ar=0.2, nonlinear=ns.Threshold([0, -0.3, 0], 2.0))
+    form = ns.Threshold(alpha=[0, -0.3, 0], gamma=2)
+    model = ns.NAR(intercept=1, network=0.3, ar=0.2, nonlinear=form)
     stored, again, _ = one(model, Fit(nonlinear="threshold", grid=5))
     assert_stores(stored, ns.NAR.fit(again.data, again.graph, nonlinear="threshold", grid=5))
     assert stored.truth.sel(parameter="gamma") == 2
