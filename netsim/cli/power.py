@@ -37,7 +37,7 @@ from netsim.lab.power.matching import FAMILIES
     help="Family to match to the residuals of counts.  [default: equicorrelation]",
 )
 @click.option("--dispersion", type=float, help="Use this dispersion instead of the matched one.")
-@click.option("--replications", type=int, help="Replicates for each effect.  [default: 400]")
+@click.option("--replications", type=int, help="Replicates for each effect.  [default: 200]")
 @click.option("--workers", type=int, help="Local worker processes; 1 means this process.")
 @click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option(

@@ -12,16 +12,18 @@ from netsim import _checks, limits
 from netsim.errors import InputError, warn
 from netsim.inference.linearity import METHODS, LinearityResult, linearity_test
 from netsim.lab.analyses import Linearity
-from netsim.lab.power.experiment import FEWEST_STEPS, Experiment
+from netsim.lab.power.experiment import Bench, Experiment
 from netsim.lab.power.matching import matched_model
 from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power
 from netsim.lab.power.result import PowerAnalysis
+from netsim.lab.power.search import FEWEST_STEPS, StepSearch
 from netsim.lab.summaries import rejection_rates, size_adjusted_power, size_verdict
 from netsim.models.coefficients import numbers
 from netsim.models.fit import Fit
 from netsim.models.registry import model_class
 
 _LONGEST = 10  # times the series
+_ROUNDS = 6
 
 
 def power(
@@ -40,7 +42,7 @@ def power(
     max_steps: int | None = None,
     copula: Any = "equicorrelation",
     dispersion: float | None = None,
-    replications: int = 400,
+    replications: int = 200,
     rng: _checks.Seed = None,
     workers: int | None = None,
     client: Any = None,
@@ -61,7 +63,8 @@ def power(
         Each test meets the alternative that it is named for.
     effects : float or sequence of float, optional
         The drift's γ, or else α, the change in the network coefficient at the lag ``delay``. By
-        default five that span the power curve, with a drift of the sign that the data point to.
+        default five that span the power curve: positive, unless the data reject linearity in
+        favour of a negative drift.
     gamma : float, optional
         The smooth transition's γ or the threshold. By default the middle of the test's grid.
     method, delay, draws
@@ -104,24 +107,28 @@ def power(
         options |= {name: getattr(matched, name) for name in ("copula", "dispersion")}
     observed = _tests_of_data(fit, names, options | {"rng": test_rng})
     options |= {name: getattr(fit._options, name) for name in ("cov", "stationary")}
-    seed = int(study_rng.integers(2**53))
-    sizes, curves, results = {}, {}, {}
-    for name, test in observed.items():
-        experiment = Experiment(
-            fit=fit,
-            model=matched,
+    bench = Bench(
+        fit=fit,
+        model=matched,
+        level=level,
+        replications=replications,
+        seed=int(study_rng.integers(2**53)),
+        running={"workers": workers, "client": client, "progress": progress},
+    )
+    experiments = {
+        name: Experiment(
+            bench=bench,
             analysis=Linearity(name, **options),
             observed=test,
             gamma=_middle(test) if gamma is None else gamma,
-            level=level,
-            replications=replications,
-            seed=seed,
-            running={"workers": workers, "client": client, "progress": progress},
         )
-        tried = [0.0, *(given or experiment.telling_effects())]
-        results[name] = experiment.run(tried, experiment.steps)
-        sizes[name] = _size(experiment, results[name])
-        curves[name] = _curve(experiment, results[name], target, most, each=bool(given))
+        for name, test in observed.items()
+    }
+    results = _simulated(bench, experiments, given)
+    sizes = {name: _size(experiments[name], results[name]) for name in results}
+    curves = {name: _curve(experiments[name], results[name], target) for name in results}
+    if target is not None:
+        _find_steps(bench, experiments, curves, target, most, each=bool(given))
     return PowerAnalysis(
         fit=fit,
         model=matched,
@@ -192,32 +199,72 @@ def _middle(test: LinearityResult) -> float | None:
     return None if test.profile is None else float(test.profile.index[len(test.profile) // 2])
 
 
+def _simulated(
+    bench: Bench, experiments: dict[str, Experiment], given: list[float] | None
+) -> dict[str, xr.Dataset]:
+    """Each test's replicates along ``effect``, which starts with 0."""
+    trials = [
+        (experiment, effect, bench.steps)
+        for experiment in experiments.values()
+        for effect in (0.0, *(given or experiment.telling_effects()))
+    ]
+    results = bench.run(trials).rename(case="effect")
+    results = results.assign_coords(effect=[effect for _, effect, _ in trials])
+    return {
+        name: results.isel(effect=[trial[0] is experiment for trial in trials])
+        for name, experiment in experiments.items()
+    }
+
+
 def _size(experiment: Experiment, results: xr.Dataset) -> dict[str, Any]:
-    size = size_verdict(results, experiment.level).isel(effect=0)
+    size = size_verdict(results, experiment.bench.level).isel(effect=0)
     test = {"method": experiment.observed.method, "pvalue": experiment.observed.pvalue}
     gamma = math.nan if experiment.gamma is None else experiment.gamma
     return test | {str(name): size[name].item() for name in size} | {"gamma": gamma}
 
 
-def _curve(
-    experiment: Experiment, results: xr.Dataset, target: float | None, most: int, each: bool
-) -> pd.DataFrame:
-    level, only = experiment.level, {"analysis": 0, "level": 0}
-    rates = rejection_rates(results, level).isel(only)
-    adjusted = size_adjusted_power(results, level).isel(only)
+def _curve(experiment: Experiment, results: xr.Dataset, target: float | None) -> pd.DataFrame:
+    bench, only = experiment.bench, {"analysis": 0, "level": 0}
+    rates = rejection_rates(results, bench.level).isel(only)
+    adjusted = size_adjusted_power(results, bench.level).isel(only)
     curve = rates.reset_coords(drop=True).to_dataframe()
     curve = curve.assign(adjusted=adjusted.rate.values, adjusted_mcse=adjusted.mcse.values)
-    growth = pd.Series(
-        {effect: experiment.noncentrality_per_step(effect) for effect in curve.index}
-    )
-    lags = experiment.model.lags
-    curve["approximate_rate"] = chi2_power(growth * (experiment.steps - lags), level)
+    growth = curve.index.to_series().map(experiment.noncentrality_per_step)
+    lags = bench.model.lags
+    curve["approximate_rate"] = chi2_power(growth * (bench.steps - lags), bench.level)
     curve[["steps", "steps_mcse", "approximate_steps"]] = math.nan
     if target is not None:
-        needed = chi2_noncentrality(target, level) / growth.iloc[1:]
+        needed = chi2_noncentrality(target, bench.level) / growth.iloc[1:]
         curve["approximate_steps"] = lags + np.ceil(needed)
-        distance = (curve.rate.iloc[1:] - 0.5).abs().dropna()
-        for effect in distance.index if each else distance.nsmallest(1).index:
-            found = experiment.steps_needed(effect, curve.rate[effect], target, most)
-            curve.loc[effect, ["steps", "steps_mcse"]] = found
     return curve
+
+
+def _find_steps(
+    bench: Bench,
+    experiments: dict[str, Experiment],
+    curves: dict[str, pd.DataFrame],
+    target: float,
+    most: int,
+    each: bool,
+) -> None:
+    """Fill in the curves' steps. All searches advance together, with one study to a round."""
+    searches = {}
+    for name, curve in curves.items():
+        distance = (curve.rate.iloc[1:] - 0.5).abs().dropna()
+        df = experiments[name].observed.df or 1
+        for effect in distance.index if each else distance.nsmallest(1, keep="last").index:
+            search = StepSearch(
+                steps=bench.steps, most=most, target=target, level=bench.level, df=df
+            )
+            search.update(curve.rate[effect], curve.valid[effect])
+            searches[name, effect] = search
+    for _ in range(_ROUNDS):
+        if going := {key: search for key, search in searches.items() if search.answer is None}:
+            trials = [(experiments[name], effect, s.steps) for (name, effect), s in going.items()]
+            for search, found in zip(going.values(), bench.rates(trials), strict=True):
+                search.update(*found)
+    for (name, effect), search in searches.items():
+        if search.answer is None or math.isnan(search.answer[0]):
+            warn(f"the search for the steps against {name} at the effect {effect:g} did not settle")
+        else:
+            curves[name].loc[effect, ["steps", "steps_mcse"]] = search.answer
