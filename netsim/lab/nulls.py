@@ -12,6 +12,7 @@ import xarray as xr
 
 from netsim import _checks
 from netsim.errors import InputError
+from netsim.models.registry import MODELS
 
 
 def cell_grid(results: xr.Dataset) -> xr.DataArray:
@@ -36,6 +37,23 @@ def null_cells(results: xr.Dataset, null: Any = None) -> xr.DataArray:
         raise InputError(f"null must be true or false for each cell, along {list(grid.dims)}")
     null = null.reindex_like(grid, fill_value=False).broadcast_like(grid)
     return grid.copy(data=null.transpose(*grid.dims).values)
+
+
+def null_by_test(results: xr.Dataset, tests: list[str], null: Any = None) -> xr.DataArray:
+    """`null_cells` for each test.
+
+    The stored null of a series is that it is linear. A linear series is still autocorrelated, so
+    a test of that has no null cell unless ``null`` names one.
+    """
+    spec = json.loads(results.attrs.get("spec", "{}"))
+
+    def applies(name: str) -> bool:
+        table = spec.get("analyses", {}).get(name, {})
+        if null is not None or table.get("kind") != "ljung_box" or table.get("residuals"):
+            return True
+        return spec.get("model", {}).get("kind") not in MODELS
+
+    return xr.DataArray(list(map(applies, tests)), {"analysis": tests}) & null_cells(results, null)
 
 
 def _where(grid: xr.DataArray, dim: str, values: Any) -> xr.DataArray:

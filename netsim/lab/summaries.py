@@ -16,10 +16,11 @@ from scipy import special
 
 from netsim import _checks
 from netsim.errors import InputError, warn
-from netsim.lab.nulls import cell_grid, null_cells, null_partners
+from netsim.lab.batch import DONE, NOT_RUN
+from netsim.lab.nulls import cell_grid, null_by_test, null_cells, null_partners
 
 LEVELS = (0.10, 0.05, 0.01)
-NOT_RUN, DONE, FAILED = range(3)
+BOOKKEEPING = {"status", "reason", "warning"}
 
 
 def rejection_rates(
@@ -45,15 +46,16 @@ def rejection_rates(
     level = check_levels(levels)
 
     def rates(analysis: str) -> xr.Dataset:
-        pvalue = valid_values(results, f"{analysis}_pvalue")
+        pvalue = _pvalues(results, analysis)
         valid = pvalue.count("replicate")
         rate = (pvalue <= level).sum("replicate") / valid.where(valid > 0)
         mcse = _share_mcse(rate, valid)
         return xr.Dataset({"rate": rate, "mcse": mcse, "valid": valid.broadcast_like(rate)})
 
     results = _clear_of(results, "level", "rate", "mcse")
-    summary = _stacked({name: rates(name) for name in _needed(results, "pvalue")})
-    return summary.assign_coords(null=null_cells(results, null))
+    tests = _tests(results)
+    summary = _stacked({name: rates(name) for name in tests})
+    return summary.assign_coords(null=null_by_test(results, tests, null))
 
 
 def size_verdict(
@@ -118,10 +120,11 @@ def size_adjusted_power(
     """
     summary = adjusted_rates(results, levels, null)
     _require_null(summary["null"])
-    if alone := int((~summary.matched).sum()):
+    matched = summary.matched.any("analysis")
+    if alone := int((~matched).sum()):
         warn(
             f"no null cell has the same graph, steps and other settings as {alone:,} of the "
-            f"{summary.matched.size:,} cells: their size-adjusted power is NaN"
+            f"{matched.size:,} cells: their size-adjusted power is NaN"
         )
     return summary
 
@@ -132,12 +135,16 @@ def adjusted_rates(results: xr.Dataset, levels: Any, null: Any) -> xr.Dataset:
     results = _clear_of(results, "level", "rate", "mcse", "matched")
     is_null = null_cells(results, null)
     partners = null_partners(results, is_null).reshape(is_null.shape)
-    matched = is_null.copy(data=partners >= 0)
+    tests = _tests(results)
+    by_test = null_by_test(results, tests, null)
+    matched = by_test.any(is_null.dims) & is_null.copy(data=partners >= 0)
 
     def rates(analysis: str) -> xr.Dataset:
-        own = valid_values(results, f"{analysis}_pvalue").transpose(*is_null.dims, ...)
+        own = _pvalues(results, analysis).transpose(*is_null.dims, ...)
         by_cell = own.values.reshape(is_null.size, *own.shape[is_null.ndim :])
-        under_null = own.copy(data=by_cell[partners]).where(matched)
+        under_null = own.copy(data=by_cell[partners]).where(
+            matched.sel(analysis=analysis, drop=True)
+        )
         rate, mcse, critical = xr.apply_ufunc(
             functools.partial(_adjusted, levels=level.values),
             own,
@@ -150,8 +157,8 @@ def adjusted_rates(results: xr.Dataset, levels: Any, null: Any) -> xr.Dataset:
         fields = {"rate": rate, "mcse": mcse.where(~is_null | rate.isnull(), 0), **counts}
         return xr.broadcast(xr.Dataset({**fields, "critical_pvalue": critical}))[0]
 
-    summary = _stacked({name: rates(name) for name in _needed(results, "pvalue")})
-    return summary.assign_coords(level=level, null=is_null, matched=matched)
+    summary = _stacked({name: rates(name) for name in tests})
+    return summary.assign_coords(level=level, null=by_test, matched=matched)
 
 
 def _adjusted(own: np.ndarray, null: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -186,17 +193,23 @@ def estimation_summary(results: xr.Dataset) -> xr.Dataset:
         mean); ``bias``, ``rmse`` and ``coverage`` (of the 95% interval), each with its ``_mcse``;
         ``sd``, the spread of the estimates, beside ``std_error``, the mean of those that the fits
         report; ``valid``, and ``coverage_valid``, which leaves out fits that gave no interval.
-        Where the generating model has no such parameter, all that needs the truth is NaN.
+        Where the generating model has no such parameter, all that needs the truth is NaN. A user's
+        fit that gives ``std_error`` but no ``lower`` and ``upper`` gets the normal interval.
     """
-    results = _clear_of(results, "estimate", "bias", "rmse", "coverage", "sd", "std_error")
+    fields = ("estimate", "bias", "rmse", "coverage", "sd", "std_error", "mean", "mcse")
+    results = _clear_of(results, *fields)
     truth = results.get("truth", np.nan)
 
     def measures(analysis: str) -> xr.Dataset:
         estimate = valid_values(results, f"{analysis}_estimate")
-        std_error, lower, upper = (
-            valid_values(results, name) if name in results else estimate * np.nan
-            for name in (f"{analysis}_{part}" for part in ("std_error", "lower", "upper"))
-        )
+
+        def stored(quantity: str, otherwise: xr.DataArray) -> xr.DataArray:
+            name = f"{analysis}_{quantity}"
+            return valid_values(results, name) if name in results else otherwise
+
+        std_error = stored("std_error", estimate * np.nan)
+        half = special.ndtri(0.975) * std_error
+        lower, upper = stored("lower", estimate - half), stored("upper", estimate + half)
         centre, square = _mean(estimate), _mean((estimate - truth) ** 2)
         covers = ((lower <= truth) & (truth <= upper)).where((lower + upper + truth).notnull())
         covered = _mean(covers)
@@ -217,7 +230,9 @@ def estimation_summary(results: xr.Dataset) -> xr.Dataset:
         }
         return xr.Dataset(fields).transpose(*centre.valid.dims)
 
-    return _stacked({name: measures(name) for name in _needed(results, "estimate")})
+    if not (names := fits(results)):
+        raise _absent(results, "an estimate for each parameter")
+    return _stacked({name: measures(name) for name in names})
 
 
 def mean_summary(results: xr.Dataset, variable: str, *, equals: Any = None) -> xr.Dataset:
@@ -288,13 +303,21 @@ def analyses_with(results: xr.Dataset, quantity: str) -> list[str]:
     return [attrs["analysis"] for attrs in labels if attrs.get("quantity") == quantity]
 
 
+def fits(results: xr.Dataset) -> list[str]:
+    """The analyses whose estimates are named, so that each can meet its true value."""
+    names = analyses_with(results, "estimate")
+    return [name for name in names if "parameter" in results[f"{name}_estimate"].dims]
+
+
 def valid_values(results: xr.Dataset, variable: str) -> xr.DataArray:
     """A variable, with NaN for the replicates in which its analysis is not done."""
     values = results[variable]
     if values.dtype.kind in "biu":
         values = values.astype(float)
     status = f"{values.attrs.get('analysis')}_status"
-    return values.where(results[status] == DONE) if status in results else values
+    if status not in results or values.attrs["quantity"] == "converged":  # 0 is itself a failure
+        return values
+    return values.where(results[status] == DONE)
 
 
 def check_results(results: Any) -> xr.Dataset:
@@ -312,11 +335,26 @@ def _clear_of(results: Any, *names: str) -> xr.Dataset:
     return results.rename({name: f"swept_{name}" for name in taken})
 
 
-def _needed(results: xr.Dataset, quantity: str) -> list[str]:
-    if not (names := analyses_with(results, quantity)):
-        known = _checks.listing(analyses_with(results, "status"))
-        raise InputError(f"none of the analyses ({known}) stores the quantity {quantity!r}")
+def _tests(results: xr.Dataset) -> list[str]:
+    """The analyses with a p-value, and users' functions that have not yet returned anything."""
+    labels = [variable.attrs for variable in results.data_vars.values()]
+    told = {a["analysis"] for a in labels if a.get("quantity", "status") not in BOOKKEEPING}
+    others = told - set(analyses_with(results, "pvalue"))
+    if not (names := [name for name in analyses_with(results, "status") if name not in others]):
+        raise _absent(results, "a p-value")
     return names
+
+
+def _pvalues(results: xr.Dataset, analysis: str) -> xr.DataArray:
+    name = f"{analysis}_pvalue"
+    return (
+        valid_values(results, name) if name in results else results[f"{analysis}_status"] * np.nan
+    )
+
+
+def _absent(results: xr.Dataset, what: str) -> InputError:
+    known = _checks.listing(analyses_with(results, "status"))
+    return InputError(f"none of the analyses ({known}) stores {what}")
 
 
 def _require_null(null: xr.DataArray) -> None:
@@ -347,6 +385,7 @@ def _mean(values: xr.DataArray) -> xr.Dataset:
     valid = values.count("replicate")
     mean = values.sum("replicate") / valid.where(valid > 0)
     sd = (((values - mean) ** 2).sum("replicate") / (valid - 1).where(valid > 1)) ** 0.5
+    sd = sd.where(~(sd < 1e-13 * abs(mean)), 0)  # a constant, but for rounding
     return xr.Dataset({"mean": mean, "mcse": sd / valid**0.5, "sd": sd, "valid": valid})
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from netsim.io.write import write_csv
 from netsim.lab import summaries
-from netsim.lab.nulls import null_cells
+from netsim.lab.nulls import null_by_test, null_cells
 from netsim.report import plots
 from netsim.report.plots._studies import MOST_NAMED, effect_dimension, has_chi2_law
 
@@ -34,27 +34,27 @@ class Gallery(NamedTuple):
 
 def study_figures(results: xr.Dataset, level: float, null: Any) -> list[Gallery]:
     """Power curves, p-value plots and QQ plots of the tests that have valid replicates."""
-    is_null = null_cells(results, null)
-    results = results.assign(null=is_null)
+    if not (tests := summaries.analyses_with(results, "pvalue")):
+        return []
+    is_null = null_by_test(results, tests, null)
     shown = is_null | ~is_null.any()
-    tests = summaries.analyses_with(results, "pvalue")
     valid = {name: summaries.valid_values(results, f"{name}_pvalue").notnull() for name in tests}
-    calibrated = [name for name in tests if (valid[name] & shown).any()]
+    calibrated = [name for name in tests if (valid[name] & shown.sel(analysis=name)).any()]
     cells = "each null cell" if is_null.any() else "each cell (none is marked as null)"
     galleries = [
-        _power_gallery(results, [name for name in tests if valid[name].any()], level),
+        _power_gallery(results, [name for name in tests if valid[name].any()], level, null),
         Gallery(
             "pvalues",
             "P-values",
             f"A curve for {cells}. Above the diagonal a test rejects too often. {_BAND}",
-            [_image(plots.pvalues, results, name) for name in calibrated],
+            [_image(plots.pvalues, results, name, null=null) for name in calibrated],
         ),
         Gallery(
             "quantiles",
             "Statistics against their reference law",
             f"Quantiles in {cells}, for the tests whose law is χ². {_BAND}",
             [
-                _image(plots.statistic_qq, results, name)
+                _image(plots.statistic_qq, results, name, null=null)
                 for name in calibrated
                 if has_chi2_law(results, name)
             ],
@@ -73,10 +73,11 @@ def write_power(analysis: "PowerAnalysis", folder: Path) -> None:
         figure.savefig(folder / f"{against}.png")
 
 
-def _power_gallery(results: xr.Dataset, tests: list[str], level: float) -> Gallery:
+def _power_gallery(results: xr.Dataset, tests: list[str], level: float, named: Any) -> Gallery:
     """All tests in one panel if it stays readable, else a panel for each test and setting."""
     note = "Bars are two Monte Carlo errors, hollow markers null cells, the dashed line the level."
-    null = results["null"]
+    null = null_cells(results, named)
+    results = results.assign(null=null)  # so that it is narrowed with the rest
     x = effect_dimension(null)
     others = [dim for dim in null.dims if dim != x and null.sizes[dim] > 1]
     curves = null.size // null.sizes[x] if x else 0
@@ -94,7 +95,16 @@ def _power_gallery(results: xr.Dataset, tests: list[str], level: float) -> Galle
         panels = [(results.isel({split: int(i)}), name) for name in tests for i in places]
         if len(places) < count:
             note += f" Shown for {len(places)} of the {count} values of {split}."
-    images = [_image(plots.power_curves, *panel, level=level) for panel in panels]
+    images = [
+        _image(
+            plots.power_curves,
+            part,
+            name,
+            level=level,
+            null=None if named is None else part["null"],
+        )
+        for part, name in panels
+    ]
     return Gallery("power", "Power curves", note, images)
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+import unicodedata
 from dataclasses import dataclass
 
 import pandas as pd
@@ -16,6 +17,16 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    # pdfLaTeX stops at these, which messages and labels often hold.
+    **{
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
+        for letter in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+    "Δ": r"$\Delta$",
+    "Σ": r"$\Sigma$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "−": "$-$",
 }
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]\d+)?( .*)?|n/a|")
 

@@ -15,7 +15,7 @@ from netsim.io.write import write_csv
 from netsim.lab import summaries
 from netsim.report.figures import study_figures
 from netsim.report.formats import label
-from netsim.report.tables import progress_text, study_tables
+from netsim.report.tables import TABLE_NAMES, progress_text, study_tables
 
 _PAGE_ROWS = 5_000
 _SETTING_LENGTH = 400
@@ -64,6 +64,10 @@ def write_report(
         galleries=study_figures(results, min(levels, key=lambda level: abs(level - 0.05)), null),
     )
     (folder / "tables").mkdir(parents=True, exist_ok=True)
+    # A table of an earlier report, say with other null cells, would pass for one of this.
+    for name in TABLE_NAMES - {table.name for table in tables}:
+        for suffix in ("csv", "md", "tex"):
+            (folder / "tables" / f"{name}.{suffix}").unlink(missing_ok=True)
     for table in tables:
         stem = folder / "tables" / table.name
         write_csv(table.data, stem.with_suffix(".csv"))
@@ -90,7 +94,7 @@ def _located(results: Any, folder: FilePath | None) -> tuple[xr.Dataset, Path]:
 def _settings(spec: dict[str, Any]) -> Iterator[tuple[str, list[tuple[str, str]]]]:
     """The specification as the tables of a study file: a heading, then keys and values."""
     tables = {key: value for key, value in spec.items() if isinstance(value, dict)}
-    cases = {str(case.get("name", i)): case for i, case in enumerate(spec.get("cases") or [])}
+    cases = {str(case.pop("name", i)): case for i, case in enumerate(spec.get("cases") or [])}
     single = {key: value for key, value in spec.items() if key not in {*tables, "cases"}}
     for heading, table in {"study": single, **tables, "cases": cases}.items():
         if table:

@@ -1,5 +1,6 @@
 """The tables of a study, as functions of its stored results."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from netsim.lab import summaries
-from netsim.lab.nulls import cell_grid, null_cells
-from netsim.lab.summaries import DONE, FAILED, LEVELS, NOT_RUN, analyses_with
+from netsim.lab.batch import DONE, FAILED, NOT_RUN
+from netsim.lab.nulls import cell_grid, null_by_test
+from netsim.lab.summaries import BOOKKEEPING, LEVELS, analyses_with
 from netsim.report.formats import Table, figure, label, with_error
 
+TABLE_NAMES = {"rejection_rates", "size", "size_adjusted_power", "estimates", "means", "failures"}
 _PRINTED_ROWS = 100
 _ERRORS = "Monte Carlo standard errors are in parentheses."
-_BOOKKEEPING = {"status", "reason", "warning"}
-_SUMMARISED_WITH = {
-    "pvalue": {"pvalue", "statistic", "df"},
-    "estimate": {"estimate", "std_error", "lower", "upper"},
-}
+_OF_TESTS = {"pvalue", "statistic", "df"}
+_OF_FITS = {"estimate", "std_error", "lower", "upper", "converged"}
 
 
 def study_text(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) -> str:
@@ -30,14 +30,14 @@ def study_tables(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) ->
     """Every table that applies to these results."""
     summaries.check_results(results)
     tables = []
-    if analyses_with(results, "pvalue"):
+    if tests := analyses_with(results, "pvalue"):
         tables.append(_rejections(results, levels, null))
-        is_null = null_cells(results, null)
+        is_null = null_by_test(results, tests, null).any("analysis")
         if is_null.any():
             tables.append(_sizes(results, levels, null))
         if is_null.any() and not is_null.all():
             tables.append(_adjusted_power(results, levels, null))
-    if analyses_with(results, "estimate"):
+    if summaries.fits(results):
         tables.append(_estimates(results))
     if others := _other_quantities(results):
         tables.append(_means(results, others))
@@ -58,7 +58,11 @@ def progress_text(results: xr.Dataset) -> str:
         f"{cells:,} cell{'s' * (cells != 1)} of {replicates:,} replicate{'s' * (replicates != 1)}"
     )
     state = f"{done:,} analyses done, {failed:,} failed"
-    return f"{size}: {state}{f', {waiting:,} not run' if waiting else ''}."
+    if waiting:
+        state += f", {waiting:,} not run"
+        if target := json.loads(results.attrs.get("spec", "{}")).get("target_mcse"):
+            state += f" (a cell stops at a Monte Carlo error of {target:g})"
+    return f"{size}: {state}."
 
 
 def _rejections(results: xr.Dataset, levels: Any, null: Any) -> Table:
@@ -67,7 +71,9 @@ def _rejections(results: xr.Dataset, levels: Any, null: Any) -> Table:
     note = f"The share of valid replicates with p <= level. {_ERRORS}"
     if data["null"].any():
         first = data[data.level == data.level[0]]
-        shown.insert(len(keys) - 1, "rate is", np.where(first["null"], "size", "power"))
+        has_null = first.groupby("analysis")["null"].transform("any")
+        meaning = np.select([first["null"], has_null], ["size", "power"], "")
+        shown.insert(len(keys) - 1, "rate is", meaning)
     else:
         note += " No cell is marked as null, so there is no verdict on size or size-adjusted power."
     return Table("rejection_rates", "Rejection rates", note, data, shown)
@@ -87,7 +93,8 @@ def _sizes(results: xr.Dataset, levels: Any, null: Any) -> Table:
 
 def _adjusted_power(results: xr.Dataset, levels: Any, null: Any) -> Table:
     data, keys = _tidy(summaries.adjusted_rates(results, levels, null))
-    data = data[~data.pop("null")]
+    has_null = data.groupby("analysis")["null"].transform("any")
+    data = data[has_null & ~data.pop("null")]
     texts = np.where(data.matched, _with_errors(data, "rate", "mcse", 3), "no null cell")
     note = (
         "Critical values come from the null cell with the same graph, steps and other settings; "
@@ -110,15 +117,15 @@ def _estimates(results: xr.Dataset) -> Table:
         "valid": _counts(data.valid),
     }
     note = f"Coverage is that of the 95% interval. {_ERRORS}"
-    return Table("estimates", "Estimates", note, data, _labels(data, keys).assign(**measures))
+    return Table("estimates", "Estimates", note, data, _labelled(data, keys, measures))
 
 
 def _other_quantities(results: xr.Dataset) -> list[str]:
     """The numeric variables that no other table covers."""
 
     def covered(analysis: str) -> set[str]:
-        own = [names for key, names in _SUMMARISED_WITH.items() if f"{analysis}_{key}" in results]
-        return _BOOKKEEPING.union(*own)
+        of_test = _OF_TESTS if f"{analysis}_pvalue" in results else ()
+        return BOOKKEEPING.union(of_test, _OF_FITS if analysis in summaries.fits(results) else ())
 
     return [
         str(name)
@@ -141,9 +148,8 @@ def _means(results: xr.Dataset, variables: list[str]) -> Table:
     data = data[[*keys, *measures]]
     if data.valid.any():
         data = data[data.valid > 0]
-    shown = _labels(data, keys).assign(
-        mean=_with_errors(data, "mean", "mcse"), sd=data.sd.map(figure), valid=_counts(data.valid)
-    )
+    texts = {"mean": _with_errors(data, "mean", "mcse"), "sd": data.sd.map(figure)}
+    shown = _labelled(data, keys, texts | {"valid": _counts(data.valid)})
     return Table("means", "Other quantities", _ERRORS, data, shown)
 
 
@@ -170,11 +176,13 @@ def _by_level(data: pd.DataFrame, keys: list[str], texts: list[str]) -> pd.DataF
     levels = data.level.unique()
     first = data.iloc[:: len(levels)]
     columns = {f"at {label(level)}": texts[i :: len(levels)] for i, level in enumerate(levels)}
-    return _labels(first, keys[:-1]).assign(**columns, valid=_counts(first.valid))
+    return _labelled(first, keys[:-1], columns | {"valid": _counts(first.valid)})
 
 
-def _labels(data: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    return data[keys].map(lambda value: "" if pd.isna(value) else label(value))
+def _labelled(data: pd.DataFrame, keys: list[str], columns: dict[str, Any]) -> pd.DataFrame:
+    """The keys as text, then the columns, whose names a swept setting may share."""
+    labels = data[keys].map(lambda value: "" if pd.isna(value) else label(value))
+    return pd.concat([labels, pd.DataFrame(columns, data.index)], axis=1)
 
 
 def _with_errors(

@@ -167,7 +167,7 @@ def test_failures_are_counted_by_cell_and_message():
         (lambda results: ns.rejection_rates(results, []), "at least one"),
         (lambda results: ns.rejection_rates(results, null=0), "null must be"),
         (lambda results: ns.rejection_rates(results.isel(replicate=0)), "no replicates"),
-        (ns.estimation_summary, "stores the quantity 'estimate'"),
+        (ns.estimation_summary, "stores an estimate"),
         (lambda results: ns.mean_summary(results, "t_pval"), "did you mean 't_pvalue'"),
     ],
 )

@@ -13,7 +13,7 @@ from scipy import special
 from netsim import _checks
 from netsim.errors import InputError
 from netsim.lab import summaries
-from netsim.lab.nulls import cell_grid, null_cells
+from netsim.lab.nulls import cell_grid, null_by_test
 from netsim.report.formats import label
 from netsim.report.plots._canvas import BAND, COLOURS, REFERENCE, axes, finished, literal, thinned
 
@@ -57,7 +57,7 @@ def power_curves(
     level = _checks.number("level", level, 0, 1, strict=True)
     rates = summary(results, level, null=null).sel(analysis=names).isel(level=0, drop=True)
     dims = [str(dim) for dim in rates.rate.dims]
-    x = (effect_dimension(rates["null"]) or "analysis") if x is None else x
+    x = (effect_dimension(rates["null"].any("analysis")) or "analysis") if x is None else x
     numeric = rates[_checks.choice("x", x, dims)].dtype.kind in "iuf"
     rates = rates.sortby(x) if numeric else rates
     places = rates[x].values if numeric else np.arange(rates.sizes[x])
@@ -176,11 +176,12 @@ def _null_samples(
     results: xr.Dataset, names: list[str], quantity: str, null: Any
 ) -> list[tuple[dict[str, Any], np.ndarray]]:
     """The sorted valid values of each test in each null cell; in each cell, if none is null."""
-    is_null = null_cells(results, null)
+    is_null = null_by_test(results, names, null)
+    shown = is_null | ~is_null.any()
     samples = []
     for name in names:
         values = summaries.valid_values(results, f"{name}_{quantity}")
-        values = values.assign_coords(null=is_null | ~is_null.any())
+        values = values.assign_coords(null=shown.sel(analysis=name, drop=True))
         dims = [str(dim) for dim in values.dims if dim != "replicate"]
         for where, cell in _slices(values, dims):
             if cell["null"] and len(kept := np.sort(cell.values[~np.isnan(cell.values)])):
