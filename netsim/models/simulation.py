@@ -102,6 +102,8 @@ class Simulation:
         return f"the path exploded at {where}: {limit} (the lag coefficients sum to {lags:.4g})"
 
     def _given_rows(self, start: Any) -> np.ndarray:
+        if np.isscalar(start):
+            start = np.full((self.model.lags, self.graph.n_nodes), _checks.number("start", start))
         one_row = start.to_frame().T if isinstance(start, pd.Series) else start
         if not isinstance(one_row, pd.DataFrame) and getattr(one_row, "dims", None) == ("node",):
             one_row = start.expand_dims("time")

@@ -141,6 +141,7 @@ def test_rows_of_data_start_a_path_by_label():
     start = pd.DataFrame({"b": [99, 4, 10], "a": [99, 2, 0]})
     y = model.simulate(graph, 1, burn_in=0, start=start, rng=1)
     assert y.isel(time=0).to_series().to_dict() == {"a": 11, "b": 2}
+    np.testing.assert_array_equal(model.simulate(graph, 1, burn_in=0, start=4, rng=1), [[6, 2]])
 
 
 @pytest.mark.parametrize(
