@@ -3,6 +3,7 @@
 import os
 import resource
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -18,14 +19,21 @@ ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 def seconds(work: Callable[[], object], *, budget: float = 1.0, least: int = 3) -> float:
     """The median time of `work` on one thread, over about `budget` seconds after a warm-up."""
-    times: list[float] = []
+    return side_by_side(work, budget=budget, least=least)[0]
+
+
+def side_by_side(*works: Callable[[], object], budget: float = 2.0, least: int = 3) -> list[float]:
+    """As `seconds`, with the works taking turns, so that a slow spell falls on all of them."""
+    times: list[list[float]] = [[] for _ in works]
     with threadpool_limits(1):
-        work()
-        while len(times) < least or sum(times) < budget:
-            start = time.perf_counter()
+        for work in works:
             work()
-            times.append(time.perf_counter() - start)
-    return sorted(times)[len(times) // 2]
+        while len(times[0]) < least or sum(map(sum, times)) < budget:
+            for work, taken in zip(works, times, strict=True):
+                start = time.perf_counter()
+                work()
+                taken.append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in times]
 
 
 def peak_megabytes() -> float:
