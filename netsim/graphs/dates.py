@@ -14,6 +14,7 @@ _NUMBER = r"(?:(?:t|time|step|period|day|week|month|year)[ _.]?)?([-+]?\d+(?:[.,
 _CLOCK = r"(?:[ T]+\d\d?:\d\d.*)?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR = r"(?P<year>\d{4})"
+_FLAGS = re.IGNORECASE | re.ASCII
 
 
 class NotTimes(InputError):
@@ -26,13 +27,15 @@ def parse_times(texts: pd.Series, dayfirst: bool | None, place: Callable[[int], 
     All must be written in one way. ``place`` names a row for a message.
     """
     codes, unique = pd.factorize(texts.to_numpy(object))
-    distinct = pd.Series(unique, dtype=object).str.strip()
-    pattern = max(_WAYS, key=lambda way: _parts(distinct[:50], way).notna().any(axis=1).sum())
-    parts = _parts(distinct, pattern)
-    written = parts.notna().any(axis=1)
+    distinct = [text.strip() for text in unique]
+    if all(re.fullmatch("[0-9]{1,5}", text) for text in distinct):  # the usual case, and quick
+        return pd.Index(np.array(distinct, np.int64)[codes])
+    pattern = max(_WAYS, key=lambda way: _written(distinct[:50], way).sum())
+    written = _written(distinct, pattern)
     if written.mean() < 0.5:
         raise NotTimes(f"{distinct[written.argmin()]!r} is not a number or a date")
-    times = pd.Index(_WAYS[pattern](parts[written], dayfirst).reindex(parts.index)).take(codes)
+    parts = pd.Series(distinct, dtype=object)[written].str.extract(f"^(?:{pattern})$", _FLAGS)
+    times = pd.Index(_WAYS[pattern](parts, dayfirst).reindex(range(len(distinct)))).take(codes)
     for row in np.flatnonzero(times.isna())[:1]:
         raise InputError(
             f"{place(row)}: {texts.iloc[row]!r} is not a valid time, written like the others"
@@ -40,8 +43,9 @@ def parse_times(texts: pd.Series, dayfirst: bool | None, place: Callable[[int], 
     return times
 
 
-def _parts(texts: pd.Series, pattern: str) -> pd.DataFrame:
-    return texts.str.extract(f"^(?:{pattern})$", flags=re.IGNORECASE | re.ASCII)
+def _written(texts: list[str], pattern: str) -> np.ndarray:
+    matches = re.compile(pattern, _FLAGS).fullmatch
+    return np.array([matches(text) is not None for text in texts])
 
 
 def _numbers(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
@@ -78,9 +82,22 @@ def _first_days(parts: pd.DataFrame, first_day: Callable[[int, int], date]) -> p
 
 def _weeks(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
     mondays = _first_days(parts, lambda year, week: date.fromisocalendar(year, week, 1))
+    if mondays.hasnans and (sundays := _first_days(parts, _mmwr_week)).count() == len(parts):
+        year = parts["year"][mondays.isna()].iloc[0]
+        warn(f"{year} has no week 53 by ISO 8601: took the weeks for MMWR's, which start on Sunday")
+        return sundays
     if "weekday" not in parts:
         return mondays
     return mondays + pd.to_timedelta(parts["weekday"].astype(float).fillna(1) - 1, unit="D")
+
+
+def _mmwr_week(year: int, week: int) -> date:
+    """The first day of a week of US health statistics, whose week 1 also holds 4 January."""
+    fourth = date(year, 1, 4)
+    sunday = fourth.toordinal() - fourth.isoweekday() % 7 + 7 * (week - 1)
+    if date.fromordinal(sunday + 3).year != year:
+        raise ValueError("no such week")
+    return date.fromordinal(sunday)
 
 
 def _quarters(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:

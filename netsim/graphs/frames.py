@@ -181,6 +181,8 @@ def reads_as_times(texts: Any, *, even: bool = False, dates: bool = False) -> bo
     for dayfirst in (True, False):
         with suppress(InputError):
             times = as_times(pd.Series(np.asarray(texts)), dayfirst)
-            if times.dtype.kind in ("M" if dates else "iufM") and (not even or is_even(times)):
+            if times.dtype.kind != "M":  # only dates depend on dayfirst
+                return not dates and times.dtype.kind in "iuf" and (not even or is_even(times))
+            if not even or is_even(times):
                 return True
     return False

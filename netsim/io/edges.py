@@ -20,6 +20,7 @@ from netsim.io.text import FilePath, check_options, reading
 
 # Headers that could also be the labels of two nodes.
 _TERSE_HEADERS = {("i", "j"), ("u", "v"), ("v1", "v2"), ("x1", "x2"), ("var1", "var2")}
+_TRUTH = {"TRUE": "1", "True": "1", "true": "1", "FALSE": "0", "False": "0", "false": "0"}
 
 
 def read_graph(
@@ -69,6 +70,8 @@ def _from_table(table: Table, directed: bool, header: bool | None, numbers: ToNu
             warn(f"left out the lines above the header in line {table.lines[named[0]]}")
         table = table._replace(cells=table.cells[named[0] :], lines=table.lines[named[0] :])
         header = True
+    if table.cells[-1, 1:2].tolist() == [""] or (not named and table.cells.shape[1] > 3):
+        table = table.without_total_row() if named else table.without_totals()
     if not named and (matrix := _matrix(table, numbers)) is not None:
         return from_labelled_matrix(matrix, directed)
     frame = table.frame(_has_header(table) if header is None else header)
@@ -87,6 +90,8 @@ def _matrix(table: Table, numbers: ToNumbers) -> pd.DataFrame | None:
     height, width = cells.shape
     if abs(height - width) > 1 or height < 2:
         return None
+    if cells[-1, -1] in _TRUTH:  # as R and pandas write a logical matrix
+        cells = pd.DataFrame(cells, dtype=object).replace(_TRUTH).to_numpy(object)
     across, down = cells[0, 1:], cells[1:, 0]
     numeric_corner = _are_numbers(cells[:1, :1]) and cells[0, 0] != ""
     same = height == width and len(set(across)) == width - 1 and set(across) == set(down)

@@ -1,8 +1,10 @@
 """What a file holds, told from its first bytes: a table of text, or another library's object."""
 
+import ast
 import io
 import re
 import tempfile
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -15,7 +17,7 @@ from scipy import sparse
 from netsim import _checks, _memory, limits
 from netsim.errors import InputError, warn
 from netsim.graphs.matrices import Labelled
-from netsim.io.table import Table, rectangle, split_text
+from netsim.io.table import Table, rectangle, require_cells, split_text
 from netsim.io.text import FilePath, decode, parsing, read_bytes
 
 
@@ -56,26 +58,37 @@ def _workbook(content: bytes, name: str | None) -> Table:
         sheet.reset_dimensions()  # some programs record a wrong size
     filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
     if name is None and len(filled) > 1:
-        name = filled[0]
-        warn(f"read the first of the sheets {_checks.listing(filled)}: pick another with name=")
-    rows = [tuple(map(_cell_text, row)) for row in book[_pick(filled, name)].iter_rows()]
-    width = max(map(len, rows))
-    return rectangle(enumerate(((*row, *[""] * (width - len(row))) for row in rows), 1), ",")
+        # A cover sheet has only lines of text.
+        tables = (n for n in filled if any(len(set(row) - {None}) > 1 for row in book[n].values))
+        name = next(tables, filled[0])
+        warn(f"read {name!r}, of the sheets {_checks.listing(filled)}: pick another with name=")
+    rows = {}
+    for line, cells in enumerate(book[_pick(filled, name)].iter_rows(), 1):
+        # A formatted cell far from the data must not stretch the table.
+        if used := [k for k, cell in enumerate(cells) if cell.value is not None]:
+            rows[line] = tuple(map(_cell_text, cells[: used[-1] + 1]))
+    width = max(map(len, rows.values()))
+    require_cells(width * len(rows))
+    padded = ((line, (*row, *[""] * (width - len(row)))) for line, row in rows.items())
+    return rectangle(padded, ",")
 
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))  # 7, shown as 007
-    return "" if cell.value is None else str(cell.value).strip().removesuffix(" 00:00:00")
+    text = "" if cell.value is None else str(cell.value).strip().removesuffix(" 00:00:00")
+    return unicodedata.normalize("NFC", text)
 
 
 def _netcdf(content: bytes, name: str | None) -> Any:
     import xarray as xr
 
     engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
-    dataset = xr.load_dataset(io.BytesIO(content), engine=engine)
-    planes = [str(key) for key, variable in dataset.items() if variable.ndim == 2]
-    array = dataset[_pick(planes, name)]
+    with xr.open_dataset(io.BytesIO(content), engine=engine) as dataset:
+        planes = [str(key) for key, variable in dataset.items() if variable.ndim == 2]
+        array = dataset[_pick(planes, name)]
+        _require_numbers(array.size)
+        array.load()
     texts = {key: at.values.astype(str) for key, at in array.coords.items() if at.dtype.kind == "S"}
     return array.assign_coords({key: (array[key].dims, text) for key, text in texts.items()})
 
@@ -119,7 +132,14 @@ def _r_sparse(held: Any) -> Labelled:
 
 def _parquet(content: bytes) -> pd.DataFrame:
     parquet = _checks.extra("pyarrow.parquet", "parquet", "reading Parquet")
-    return parquet.ParquetFile(io.BytesIO(content)).read(use_threads=False).to_pandas()
+    file = parquet.ParquetFile(io.BytesIO(content))
+    _require_numbers(file.metadata.num_rows * file.metadata.num_columns)
+    return file.read(use_threads=False).to_pandas()
+
+
+def _require_numbers(count: int) -> None:
+    """A compressed file can hold far more numbers than its size suggests."""
+    _memory.require(32 * count, f"a table of {count:,} numbers")
 
 
 def _matrix_market(content: bytes) -> Any:
@@ -140,6 +160,17 @@ def _graphml(content: bytes) -> Any:
     if list(graph) == [f"n{k}" for k in range(len(set(names.values())))]:
         return networkx.relabel_nodes(graph, names)
     return graph
+
+
+def _networkx_edges(content: bytes) -> pd.DataFrame:
+    """Lines such as ``a b {'weight': 2}``, which NetworkX writes by default."""
+    lines = filter(str.strip, decode(content).split("\n"))
+    rows = []
+    for ends, brace, data in (line.partition("{") for line in lines):
+        source, target = re.split(r"[\s,;]+", ends.strip(" \t,;"))
+        data = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", data)
+        rows.append({**ast.literal_eval(brace + data), "source": source, "target": target})
+    return pd.DataFrame(rows).fillna({"weight": 1})
 
 
 def _gal(text: str) -> Any:
@@ -164,4 +195,5 @@ _SINGLES: dict[bytes, tuple[str, Callable[[bytes], Any]]] = {
     rb"\x93NUMPY": ("a NumPy array", lambda content: np.load(io.BytesIO(content))),
     rb"(\xef\xbb\xbf)?%%MatrixMarket": ("Matrix Market", _matrix_market),
     rb"(?s)(\xef\xbb\xbf)?\s*(?=<).{0,2000}?<graphml": ("GraphML", _graphml),
+    rb"([^\s,;]{1,200}[ \t,;]){2}\{(\}|'\w+': )": ("NetworkX's edge list", _networkx_edges),
 }

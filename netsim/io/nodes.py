@@ -52,15 +52,12 @@ def read_nodes(
 
 
 def _from_table(table: Table, decimal: str | None) -> pd.DataFrame:
-    frame = table.frame(header=True)
+    frame = table.without_total_row().frame(header=True)
     headings = parse(pd.DataFrame(table.cells[:1, 1:], dtype=object), ".")
     unnamed = headers.folded(frame.columns[0]) not in ("", *headers.NODE)
     if unnamed and headings.size and np.isfinite(headings).all():
         raise InputError(f"line {table.lines[0]} must be a header, such as 'node,population'")
-    if frame.shape[1] > 1 and (
-        headers.find(frame.columns[1:], ("node", "id")) is not None
-        or frame.iloc[:, 1].str.match(r"[^\W\d]").all()
-    ):
+    if frame.shape[1] > 1 and _has_labels_after_first(frame):
         frame = without_row_count(frame)
     key = _label_column(frame)
     texts = frame.iloc[:, np.arange(frame.shape[1]) != key]
@@ -68,6 +65,15 @@ def _from_table(table: Table, decimal: str | None) -> pd.DataFrame:
     numbers = parse(texts, decimal or decimal_mark(texts, table.delimiter))
     columns = {name: _typed(texts[name], numbers[:, k]) for k, name in enumerate(texts.columns)}
     return pd.DataFrame(columns, index)
+
+
+def _has_labels_after_first(frame: pd.DataFrame) -> bool:
+    """Whether labels are elsewhere, so that a first column of counts only numbers the rows."""
+    if headers.find(frame.columns[1:], ("node", "nodeid")) is not None:
+        return True
+    second = frame.iloc[:, 1]
+    named = headers.folded(second.name) in headers.NODE
+    return second.is_unique and (named or second.str.match(r"[^\W\d]").all())
 
 
 def _label_column(frame: pd.DataFrame) -> int:

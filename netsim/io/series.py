@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netsim import _checks
 from netsim.errors import InputError, warn
 from netsim.graphs import headers
 from netsim.graphs.align import as_numbers, unpack_series
@@ -19,8 +18,6 @@ from netsim.io.text import FilePath, check_options, reading
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
 
 
 def read_series(
@@ -135,7 +132,7 @@ def _tidied(table: Table, header: bool | None) -> pd.DataFrame:
             "header: put 'time' and the nodes' labels above the columns, or give header=True or "
             "header=False"
         )
-    frame = _without_totals(table.frame(header))
+    frame = table.without_totals().frame(header)
     if frame.empty:
         raise InputError("has a header and no rows")
     if time_columns(frame.columns[1:]):
@@ -155,6 +152,10 @@ def _tidied(table: Table, header: bool | None) -> pd.DataFrame:
 
 def _refuse_transposed(frame: pd.DataFrame) -> None:
     first, across = frame.iloc[:, 0], frame.columns[1:]
+    # Columns such as a place's name and coordinates may come before the dates.
+    later = across[len(across) // 2 :]
+    if len(later) > 2 and not reads_as_times(across) and reads_as_times(later, dates=True):
+        raise InputError(f"{TRANSPOSED}; keep only the labels and the dates, and turn it")
     if len(across) < 2 or not first.is_unique or not reads_as_times(across):
         return
     if (
@@ -191,14 +192,3 @@ def _with_time(frame: pd.DataFrame) -> pd.DataFrame:
     warn("found no column named 'time': took every column for a node, and the rows in order")
     steps = pd.Series(np.arange(1, len(frame) + 1), frame.index, name="time")
     return pd.concat([steps, frame], axis=1)
-
-
-def _without_totals(frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop the last row and column where a spreadsheet keeps its sums."""
-    if len(frame) > 1 and headers.folded(frame.iat[-1, 0]) in _TOTALS:
-        warn(f"left out line {frame.index[-1]}, {frame.iat[-1, 0]!r}, which is not a time")
-        frame = frame.iloc[:-1]
-    if frame.shape[1] > 3 and headers.folded(frame.columns[-1]) in _TOTALS:
-        warn(f"left out the last column, {_checks.listing(frame.columns[-1:])}, as not a node")
-        frame = frame.iloc[:, :-1]
-    return frame

@@ -12,6 +12,7 @@ import pandas as pd
 
 from netsim import _memory
 from netsim.errors import InputError, warn
+from netsim.graphs import headers
 from netsim.io.write import unprotected
 
 Row: TypeAlias = tuple[int, tuple[str, ...]]
@@ -22,6 +23,7 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 100
 _PEAK_BYTES_PER_CELL = 120
 _COMMENT = re.compile(r"[#%]|//")
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
 _NOTE = re.compile(r"\W|(sources?|notes?|quelle)\b|\w+:? \S+ \S", re.IGNORECASE)
 
 
@@ -42,6 +44,21 @@ class Table(NamedTuple):
         body = np.delete(np.arange(len(lines)), again[(self.cells[again] == names).all(axis=1)])
         columns = pd.Index([label(name) for name in names], dtype=object)
         return pd.DataFrame(self.cells[body], lines[body], columns, dtype=object, copy=False)
+
+    def without_total_row(self) -> "Table":
+        """Without a last row in which a spreadsheet keeps its sums."""
+        if len(self.cells) < 3 or headers.folded(self.cells[-1, 0]) not in _TOTALS:
+            return self
+        warn(f"left out line {self.lines[-1]}, {self.cells[-1, 0]!r}, as a row of totals")
+        return self._replace(cells=self.cells[:-1], lines=self.lines[:-1])
+
+    def without_totals(self) -> "Table":
+        """Without such a row, or such a last column."""
+        table = self.without_total_row()
+        if table.cells.shape[1] < 4 or headers.folded(table.cells[0, -1]) not in _TOTALS:
+            return table
+        warn(f"left out the last column, {table.cells[0, -1]!r}, as not a node")
+        return table._replace(cells=table.cells[:, :-1])
 
 
 def label(text: str) -> str:
@@ -73,15 +90,20 @@ def split_text(text: str) -> Table:
         delimiter, lines[0] = declared[1], ""
     else:
         delimiter = _delimiter(lines)
-    size = text.count(delimiter) + len(lines)
-    _memory.require(size * _PEAK_BYTES_PER_CELL, f"a table of {size:,} cells")
+    require_cells(text.count(delimiter) + len(lines))
     return rectangle(_rows(lines, delimiter), delimiter)
+
+
+def require_cells(count: int) -> None:
+    """Refuse a table of text that cannot fit in memory."""
+    _memory.require(count * _PEAK_BYTES_PER_CELL, f"a table of {count:,} cells")
 
 
 def rectangle(rows: Iterable[Row], delimiter: str) -> Table:
     """The table among some rows. One with too few or too many cells is an error."""
     filled = [row for row in rows if any(row[1])]
-    kept = [row for row in filled if not _is_comment(row[1], filled[-1][1])] or filled
+    last = next((cells for _, cells in reversed(filled) if not _COMMENT.match(cells[0])), None)
+    kept = [row for row in filled if not _is_comment(row[1], last or filled[-1][1])] or filled
     if not kept:
         raise InputError("is empty")
     width = _usual(len(cells) for _, cells in kept[:_SAMPLE_LINES] if len(cells) > 1)[0]
@@ -122,6 +144,8 @@ def _delimiter(lines: list[str]) -> str:
     """The delimiter that gives the most lines one width; failing that, white space."""
     written = (line for line in lines if line.strip() and not _COMMENT.match(line))
     sample = [re.sub(r'"[^"]*"', "_", line) for line in islice(written, _SAMPLE_LINES)]
+    if sample and headers.folded(sample[0]) in headers.NODE:  # one column, perhaps of New York
+        return ","
     agreeing = {
         mark: _usual(line.count(mark) for line in sample if mark in line)[1] for mark in _DELIMITERS
     }
@@ -139,7 +163,8 @@ def _is_comment(cells: tuple[str, ...], model: tuple[str, ...]) -> bool:
     """A label may start with # too, so a comment must also fail to fill a row."""
     if cells[0][:1] not in ("#", "%", "/") or not _COMMENT.match(cells[0]):
         return False
-    return len(cells) != len(model) or not any(cells[1:]) or cells[0] in ("#", "%", "//")
+    remark = not any(cells[1:]) and (" " in cells[0] or not cells[0].strip("#%/"))
+    return len(cells) != len(model) or remark or cells[0] in ("#", "%", "//")
 
 
 def _without_titles(rows: list[Row], width: int) -> list[Row]:

@@ -1,3 +1,5 @@
+import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -35,6 +37,9 @@ def pairs(graph):
         "a,0,1,0,0\nb,1,0,1,0\nc,0,1,0,1\nd,0,0,1,0\n",
         ",a,b,c,d\n1,0,1,0,0\n2,1,0,1,0\n3,0,1,0,1\n4,0,0,1,0\n",
         ",V1,V2,V3,V4\na,0,1,0,0\nb,1,0,1,0\nc,0,1,0,1\nd,0,0,1,0\n",
+        ",a,b,c,d\na,0,1,0,0\nb,1,0,1,0\nc,0,1,0,1\nd,0,0,1,0\n".replace("0", "FALSE").replace(
+            "1", "TRUE"
+        ),
         ";a;b;c;d\na;0;1;0;0\nb;0,5;0;0,5;0\nc;0;0,5;0;0,5\nd;0;0;1;0\n",
     ],
 )
@@ -59,6 +64,7 @@ def test_forms_of_one_graph(saved, text):
         ("0,1,1,1\n1,0,0,0\n1,0,0,0\n1,0,0,0\n", ["01", "02", "03"]),
         ("0,0.33,0.33,0.33\n1,0,0,0\n1,0,0,0\n1,0,0,0\n", ["01", "02", "03"]),
         ("source,target\n#a,#b\n#b,c\n", ["#a#b", "#bc"]),
+        ("source,target\n#a,b\nb,c\n# the end\n", ["#ab", "bc"]),
     ],
 )
 def test_small_lists_and_matrices_are_told_apart(saved, text, expected):
@@ -126,3 +132,28 @@ def test_self_loops_are_dropped_and_said(saved):
 def test_a_fault_is_named_with_its_place(saved, text, said):
     with pytest.raises(ns.InputError, match=said):
         ns.read_graph(saved(text))
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+def test_the_edge_list_of_networkx(tmp_path, delimiter):
+    source = nx.DiGraph([("007", "b"), ("b", "c", {"weight": np.float64(2.5)})])
+    nx.write_edgelist(source, tmp_path / "edges.txt", delimiter=delimiter)
+    edges = ns.read_graph(tmp_path / "edges.txt", directed=True).edges
+    assert edges.values.tolist() == [["007", "b", 1], ["b", "c", 2.5]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target,weight\na,b,1\nb,c,1\nc,d,1\nTotal,,3\n",
+        ",a,b,c,d\na,0,1,0,0\nb,1,0,1,0\nc,0,1,0,1\nd,0,0,1,0\nTotal,1,2,2,1\n",
+        ",a,b,c,d,Sum\na,0,1,0,0,1\nb,1,0,1,0,2\nc,0,1,0,1,2\nd,0,0,1,0,1\nSum,1,2,2,1,6\n",
+    ],
+)
+def test_totals_are_no_node(saved, text):
+    with pytest.warns(ns.DataWarning, match="left out"):
+        assert pairs(ns.read_graph(saved(text))) == PATH
+
+
+def test_a_node_may_be_called_total(saved):
+    assert pairs(ns.read_graph(saved("source,target\na,b\nTotal,a\n"))) == ["Totala", "ab"]

@@ -1,22 +1,20 @@
+import functools
+import io
 import unicodedata
 from contextlib import suppress
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+import scipy.io
+import xarray as xr
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import netsim as ns
 from netsim.io.write import write_csv
-
-seeded = settings(
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
-)
 
 AWKWARD = [
     "007",
@@ -42,7 +40,6 @@ numbers = st.floats(allow_infinity=False) | st.integers(0, 2000)
 times = st.sampled_from([pd.RangeIndex(1, 9), pd.date_range("2020-02-27", periods=8)])
 
 
-@seeded
 @given(labels, times, st.integers(1, 5), st.booleans(), st.data())
 def test_a_series_round_trips(tmp_path, labels, times, steps, long, data):
     values = data.draw(arrays(float, (steps, len(labels)), elements=numbers))
@@ -54,7 +51,6 @@ def test_a_series_round_trips(tmp_path, labels, times, steps, long, data):
     np.testing.assert_array_equal(series, values)
 
 
-@seeded
 @given(labels, st.booleans(), st.data())
 def test_a_graph_round_trips(tmp_path, labels, directed, data):
     size = len(labels) - 1
@@ -65,7 +61,6 @@ def test_a_graph_round_trips(tmp_path, labels, directed, data):
     assert ns.read_graph(tmp_path / "edges.csv", directed).subgraph(labels) == graph
 
 
-@seeded
 @given(labels, st.data())
 def test_nodes_round_trip(tmp_path, labels, data):
     values = data.draw(arrays(float, (len(labels), 2), elements=numbers))
@@ -122,10 +117,40 @@ def tables(draw):
 
 
 @pytest.mark.filterwarnings("error", "ignore::netsim.DataWarning")
-@settings(seeded, max_examples=settings().max_examples * 2)
+@settings(max_examples=3 * settings().max_examples)
 @given(tables() | st.builds(bytes.__add__, st.sampled_from(STARTS), st.binary()))
 def test_any_bytes_give_a_result_or_a_message(saved, content):
-    path = saved(content)
+    read_or_refuse(saved(content))
+
+
+@functools.cache
+def sound_files():
+    frame = pd.DataFrame([[0, 1], [1, 0]], pd.RangeIndex(2, name="time"), ["a", "b"])
+    writers = [
+        frame.to_parquet,
+        frame.to_excel,
+        lambda file: frame.to_csv(file, compression="gzip"),
+        lambda file: file.write(xr.DataArray(frame).to_netcdf(engine="scipy")),
+        lambda file: np.save(file, frame),
+        lambda file: scipy.io.mmwrite(file, scipy.sparse.coo_array(frame)),
+        lambda file: nx.write_graphml(nx.path_graph(3), file),
+        lambda file: nx.write_edgelist(nx.path_graph(3), file),
+    ]
+    files = [io.BytesIO() for _ in writers]
+    for write, file in zip(writers, files, strict=True):
+        write(file)
+    return [file.getvalue() for file in files]
+
+
+@pytest.mark.filterwarnings("ignore")
+@given(st.integers(0, 7), st.floats(0, 1), st.integers(0, 4), st.binary(max_size=4))
+def test_a_damaged_file_of_any_format_gives_a_result_or_a_message(saved, kind, share, cut, junk):
+    sound = sound_files()[kind]
+    at = int(share * len(sound))
+    read_or_refuse(saved(sound[:at] + junk + sound[at + cut :]))
+
+
+def read_or_refuse(path):
     with suppress(ns.InputError):
         assert ns.read_series(path).size > 0
     with suppress(ns.InputError):

@@ -1,8 +1,10 @@
 import sys
 
+import h5netcdf
 import igraph
 import networkx as nx
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import rdata
@@ -97,7 +99,7 @@ def test_several_sheets(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
         WIDE.to_excel(book, sheet_name="cases")
         PATH.edges.to_excel(book, sheet_name="borders")
-    with pytest.warns(ns.DataWarning, match="first of the sheets 'cases', 'borders'"):
+    with pytest.warns(ns.DataWarning, match="read 'cases', of the sheets 'cases', 'borders'"):
         assert ns.read_series(path).shape == (2, 3)
     assert ns.read_graph(path, name="borders") == PATH
 
@@ -148,3 +150,29 @@ def test_a_missing_extra_names_itself(tmp_path, monkeypatch, module, extra, name
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ns.InputError, match=f"the extra '{extra}'"):
         ns.read_graph(tmp_path / name)
+
+
+def test_a_cover_sheet_is_passed_over(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"Cases": ["Exported today"]}).to_excel(book, sheet_name="About", index=False)
+        pd.DataFrame({"time": [1], "Ko\u0308ln": [5]}).to_excel(book, sheet_name="Data")
+    with pytest.warns(ns.DataWarning, match="read 'Data', of the sheets"):
+        assert ns.read_series(path).to_pandas().to_dict() == {"Köln": {1: 5}}
+
+
+def test_a_formatted_cell_far_away_does_not_stretch_a_sheet(tmp_path, monkeypatch):
+    monkeypatch.setattr("netsim._memory.available", lambda: 10**8)
+    book = openpyxl.Workbook()
+    book.active.append(["time", "a"])
+    book.active.append([1, 2])
+    book.active.cell(20_000, 16_000).number_format = "0.0"
+    book.save(tmp_path / "book.xlsx")
+    assert ns.read_series(tmp_path / "book.xlsx").values.tolist() == [[2]]
+
+
+def test_a_small_file_of_too_many_numbers_is_refused(tmp_path):
+    with h5netcdf.File(tmp_path / "series.nc", "w") as file:
+        file.dimensions = {"time": 10**6, "node": 10**6}
+        file.create_variable("y", ("time", "node"), float, chunks=(100, 100))
+    with pytest.raises(ns.InputError, match="1,000,000,000,000 numbers needs"):
+        ns.read_series(tmp_path / "series.nc")

@@ -44,3 +44,22 @@ def test_one_word_among_numbers_is_said(saved):
 def test_a_fault_is_named_with_its_place(saved, text, said):
     with pytest.raises(ns.InputError, match=said):
         ns.read_nodes(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("node,x\n#a,\nb,3\n", ["#a", "b"]),
+        ("node\nNew York\nNew Jersey\nRhode Island\n", ["New York", "New Jersey", "Rhode Island"]),
+        ('"","district","x"\n"1",2,5\n"2",1,6\n', ["2", "1"]),
+        ('"","kind","x"\n"1","town",5\n"2","town",6\n', ["1", "2"]),
+    ],
+)
+def test_no_label_is_lost_or_swapped(saved, text, labels):
+    assert list(ns.read_nodes(saved(text)).index) == labels
+
+
+def test_a_row_of_totals_is_no_node(saved):
+    with pytest.warns(ns.DataWarning, match="left out line 4, 'Total'"):
+        nodes = ns.read_nodes(saved("node,x\na,1\nb,2\nTotal,3\n"))
+    assert nodes["x"].to_dict() == {"a": 1, "b": 2}

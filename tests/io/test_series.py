@@ -230,3 +230,17 @@ def test_a_transposed_table(saved, text):
     with pytest.raises(ns.InputError, match=r"transposed.*transpose=True"):
         ns.read_series(saved(text))
     assert ns.read_series(saved(text), transpose=True).values.tolist() == [[1, 3, 5], [2, 4, 6]]
+
+
+def test_weeks_of_us_health_statistics(saved):
+    with pytest.warns(ns.DataWarning, match="2014 has no week 53 by ISO"):
+        series = ns.read_series(saved("YEAR,WEEK,a\n2014,52,1\n2014,53,2\n2015,1,3\n"))
+    assert list(series.indexes["time"]) == list(pd.date_range("2014-12-21", periods=3, freq="7D"))
+    with pytest.raises(ns.InputError, match="line 3: '2019-W53' is not a valid time"):
+        ns.read_series(saved("time,a\n2019-W52,1\n2019-W53,2\n"))
+
+
+def test_dates_across_the_top_after_other_columns(saved):
+    text = "Country,Lat,Long,1/22/20,1/23/20,1/24/20\nAlbania,41.1,20.1,0,1,2\nChad,15,19,3,4,5\n"
+    with pytest.raises(ns.InputError, match="transposed"):
+        ns.read_series(saved(text))
