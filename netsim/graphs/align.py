@@ -78,10 +78,7 @@ def _node_first(first: Any, second: Any) -> bool:
 def _as_frame_or_array(series: Any) -> Any:
     if isinstance(series, str | os.PathLike):
         raise InputError(f"{os.fspath(series)!r} is not a series: read it with read_series(path)")
-    if hasattr(type(series), "data_vars"):
-        if len(series.data_vars) != 1:
-            raise InputError(f"pick one of the variables {_checks.listing(series.data_vars)}")
-        return next(iter(series.data_vars.values()))
+    series = _unwrapped(series)
     if isinstance(series, pd.Series) and series.index.nlevels == 2:
         long = series.swaplevel() if _node_first(*series.index.names) else series
         return long.rename_axis(["time", "node"]).to_frame("value")
@@ -93,14 +90,40 @@ def _as_frame_or_array(series: Any) -> Any:
     if sparse.issparse(series):
         _memory.require(8 * np.prod(series.shape, dtype=float), "the series")
         return series.toarray()
-    if hasattr(type(series), "to_pandas") and not hasattr(series, "dims"):  # Arrow and Polars
-        return series.to_pandas()
     return series
+
+
+def _unwrapped(data: Any) -> Any:
+    """A Dataset's only variable, or a table of Arrow or Polars as a DataFrame."""
+    if hasattr(type(data), "data_vars"):
+        if len(data.data_vars) != 1:
+            raise InputError(f"pick one of the variables {_checks.listing(data.data_vars)}")
+        return next(iter(data.data_vars.values()))
+    is_table = hasattr(type(data), "to_pandas") and hasattr(type(data), "columns")
+    return data.to_pandas() if is_table else data
+
+
+def is_series(data: Any) -> bool:
+    """Whether data have times, as against one value for each node."""
+    data = _unwrapped(data)
+    if isinstance(data, pd.DataFrame):
+        by_node = data.set_index("node") if "node" in data else data
+        named = headers.folded(by_node.index.name) in headers.NODE
+        one_row_each = by_node.index.nlevels == 1 and by_node.index.is_unique
+        return not (one_row_each and (named or by_node.shape[1] == 1))
+    if isinstance(data, pd.Series):
+        return data.index.nlevels == 2
+    if isinstance(data, Mapping | list | tuple) and not sparse.issparse(data):
+        first = next(iter(data.values() if isinstance(data, Mapping) else data), None)
+        return isinstance(first, list | tuple | np.ndarray | pd.Series)
+    shape = getattr(data, "shape", ())
+    return len(shape) == 2 and shape[1] != 1
 
 
 def align_values(values: Any, graph: Any) -> tuple[np.ndarray, Graph]:
     """One value for each node, as float64, and the graph in their order."""
     graph = as_graph(graph)
+    values = _unwrapped(values)
     if isinstance(values, pd.DataFrame):
         values = values.set_index("node") if "node" in values else values
         if values.shape[1] != 1:
@@ -113,9 +136,9 @@ def align_values(values: Any, graph: Any) -> tuple[np.ndarray, Graph]:
     if isinstance(values, pd.Series):
         graph = graph_on(graph, values.index)
     numbers = as_numbers(values, "the values").astype(float)
-    if numbers.shape != (graph.n_nodes,):
+    if numbers.shape not in ((graph.n_nodes,), (graph.n_nodes, 1)):
         raise InputError(f"values of shape {numbers.shape} do not fit {graph.n_nodes} nodes")
-    return numbers, graph
+    return numbers.ravel(), graph
 
 
 def graph_on(graph: Graph, labels: pd.Index) -> Graph:
@@ -125,10 +148,15 @@ def graph_on(graph: Graph, labels: pd.Index) -> Graph:
     labels = as_labels(labels, "column")
     if graph._unlabelled and len(labels) == graph.n_nodes:
         return _named_by(graph, labels)
-    unlinked = labels.delete(locate(graph.labels, labels, "the data"))
+    unlinked = labels.delete(locate(graph.labels, labels, "the data", ", which the graph has"))
     if len(unlinked):
         warn(f"no edge mentions {_checks.listing(unlinked)}: taken as isolated")
-    return graph._on(labels)
+    # The last order is kept, with the stages worked out on it, for the next fit of these data.
+    last: list[Graph] = graph._derive("reordered", list)
+    ordered = next((known for known in last[:] if known.labels.identical(labels)), None)
+    if ordered is None:
+        last[:] = [ordered := graph._on(labels)]
+    return ordered
 
 
 def _named_by(graph: Graph, labels: pd.Index) -> Graph:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netsim import _checks, limits
+from netsim import _checks, _memory, limits
 from netsim.errors import InputError, warn
 from netsim.graphs.headers import place
 from netsim.graphs.labels import as_labels, as_text, locate, positions, whole_labels
@@ -17,6 +17,7 @@ from netsim.graphs.labels import as_labels, as_text, locate, positions, whole_la
 Derived = TypeVar("Derived")
 
 _SAY_DIRECTED = "say that the graph is directed, with --directed or directed=True"
+_PEAK_BYTES_PER_NODE = 60
 
 
 class Graph:
@@ -41,7 +42,7 @@ class Graph:
         self, adjacency: Any, labels: Any = None, *, directed: bool = False, distances: Any = None
     ) -> None:
         matrix = checked_matrix(adjacency, "the adjacency matrix")
-        size = _checks.integer("the number of nodes", matrix.shape[0], 1, limits.NODES)
+        size = require_nodes(matrix.shape[0])
         self._labels = as_labels(range(size) if labels is None else labels)
         if len(self._labels) != size:
             raise InputError(f"there are {len(self._labels)} labels for {size} nodes")
@@ -49,9 +50,8 @@ class Graph:
             warn(f"dropped the self-loops of {_checks.listing(self._labels[loops])}")
             matrix.setdiag(0)
             matrix.eliminate_zeros()
-        self._directed = _checks.flag("directed", directed)
-        self._adjacency = matrix
-        self._lengths = None if distances is None else _edge_lengths(matrix, distances)
+        lengths = None if distances is None else _edge_lengths(matrix, distances)
+        self._keep(matrix, _checks.flag("directed", directed), lengths)
         for values in () if directed else (matrix, self.distances):
             if values is not None and (uneven := values != values.T).nnz:
                 row, column = (str(self._labels[ends[0]]) for ends in uneven.nonzero())
@@ -59,10 +59,29 @@ class Graph:
                     f"the matrix is not symmetric at row {row!r}, column {column!r}: "
                     f"{_SAY_DIRECTED}"
                 )
+
+    def _keep(self, matrix: sparse.csr_array, directed: bool, lengths: np.ndarray | None) -> None:
+        self._adjacency, self._directed, self._lengths = matrix, directed, lengths
         # The graph of a bare matrix, whose labels are only positions.
         self._unlabelled = False
         self._nodes: pd.DataFrame | None = None
         self._derived: dict[Hashable, Any] = {}
+
+    @classmethod
+    def _of_distinct_pairs(cls, pairs: np.ndarray, size: int, directed: bool) -> "Graph":
+        """The graph of two rows of int32 positions, with no loop or repeat, and so no checks."""
+        ends = pairs if directed else np.hstack([pairs, pairs[::-1]])
+        # One sort of whole numbers is several times faster than scattering entries into rows.
+        keys = ends[0].astype(np.int64) << 32 | ends[1]
+        keys.sort()
+        kind = np.int32 if len(keys) < 2**31 else np.int64
+        starts = keys.searchsorted(np.arange(size + 1, dtype=np.int64) << 32).astype(kind)
+        keys &= 2**32 - 1
+        matrix = sparse.csr_array((np.ones(len(keys)), keys.astype(kind), starts), (size, size))
+        graph = cls.__new__(cls)
+        graph._labels = as_labels(range(size))
+        graph._keep(matrix, directed, None)
+        return graph
 
     @classmethod
     def from_edges(
@@ -103,6 +122,7 @@ class Graph:
         labels = _natural_order(named) if nodes is None else as_labels(nodes)
         if labels.empty:
             raise InputError("the graph has no nodes")
+        require_nodes(len(labels))
         ends = locate(named, labels, "the list of nodes")[codes].reshape(-1, 2)
         if not directed:
             ends.sort(axis=1)
@@ -248,8 +268,17 @@ class Graph:
         return f"<Graph: {self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind}>"
 
 
+def require_nodes(count: int) -> int:
+    """A number of nodes that is within the limit and fits in memory."""
+    count = _checks.integer("the number of nodes", count, 1, limits.NODES)
+    _memory.require(count * _PEAK_BYTES_PER_NODE, f"a graph of {count:,} nodes")
+    return count
+
+
 def checked_matrix(values: Any, what: str) -> sparse.csr_array:
     """A checked copy in canonical form, which kernels may index without further checks."""
+    if sparse.issparse(values):
+        require_nodes(values.shape[0])
     try:
         matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
         matrix.check_format(full_check=True)

@@ -1,6 +1,7 @@
 """Node labels, which meet by their text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -33,25 +34,27 @@ def as_labels(labels: Any, what: str = "node") -> pd.Index:
 
 
 def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:
-    """Where each wanted label stands in ``among``, or -1. Failing its text, 7.0 meets 7."""
+    """Where each wanted label stands in ``among``, or -1. Failing its text, see `_loosely`."""
     if wanted.dtype.kind in "iu" and among.dtype.kind in "iu":
         return among.get_indexer(wanted)
     wanted, among = as_text(wanted), as_text(among)
     found = among.get_indexer(wanted)
     if (lost := np.flatnonzero(found < 0)).size:
         unclaimed = np.delete(np.arange(len(among)), found[found >= 0])
-        spare = dict(zip(map(_as_whole, among[unclaimed]), unclaimed, strict=True))
-        found[lost] = [spare.pop(_as_whole(text), -1) for text in wanted[lost]]
+        spare = dict(zip(map(_loosely, among[unclaimed]), unclaimed, strict=True))
+        found[lost] = [spare.pop(_loosely(text), -1) for text in wanted[lost]]
     return found
 
 
-def _as_whole(text: str) -> str:
-    """A whole number that a program wrote as 7.0 or 1e+05, in digits."""
-    return f"{float(text):.0f}" if re.fullmatch(r"\d{1,15}\.0+|\de\+0\d", text) else text
+def _loosely(text: str) -> str:
+    """A label without what programs change unseen: 7.0 or 1e+05, spaces, and how ö is composed."""
+    if re.fullmatch(r"\d{1,15}\.0+|\d(\.\d+)?[eE]\+0\d", text) and float(text).is_integer():
+        return f"{float(text):.0f}"
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def locate(wanted: pd.Index, among: pd.Index, where: str) -> np.ndarray:
-    """As `positions`, but a label that is absent from ``where`` is an error."""
+def locate(wanted: pd.Index, among: pd.Index, where: str, why: str = "") -> np.ndarray:
+    """As `positions`, but a label that is absent from ``where`` is an error, ending in ``why``."""
     found = positions(wanted, among)
     if (found < 0).any():
         absent = wanted[found < 0].unique()
@@ -60,8 +63,10 @@ def locate(wanted: pd.Index, among: pd.Index, where: str) -> np.ndarray:
         nearest = _checks.hint(absent[0], unclaimed[:10_000]) or _checks.hint(
             absent[0], among[:10_000]
         )
+        if not nearest and 0 < len(unclaimed) <= len(absent):
+            nearest = f" (left unmatched: {_checks.listing(unclaimed)})"
         others = f", {_checks.listing(absent[1:])}" if len(absent) > 1 else ""
-        raise InputError(f"{where} has no node {str(absent[0])!r}{nearest}{others}")
+        raise InputError(f"{where} has no node {str(absent[0])!r}{nearest}{others}{why}")
     return found
 
 

@@ -11,9 +11,9 @@ def source_batches(sources: np.ndarray, nodes: int) -> list[np.ndarray]:
     return np.array_split(sources, min(len(sources), -(-len(sources) * nodes // _PAIRS_PER_BATCH)))
 
 
-def hops_from(edges: sparse.csr_array, sources: np.ndarray) -> np.ndarray:
-    """The fewest edges from each source to each node, and 0 where there is no path."""
-    hops = sparse.csgraph.dijkstra(edges, indices=sources, unweighted=True)
+def hops_from(edges: sparse.csr_array, sources: np.ndarray, most: float = np.inf) -> np.ndarray:
+    """The fewest edges from each source to each node, and 0 where no path has ``most`` or fewer."""
+    hops = sparse.csgraph.dijkstra(edges, indices=sources, unweighted=True, limit=most)
     return np.where(np.isfinite(hops), hops, 0).astype(np.int64)
 
 

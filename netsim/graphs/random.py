@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from netsim import _checks, _memory, limits
 from netsim._checks import Seed
 from netsim._value import Value
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, require_nodes
 
-_PEAK_BYTES_PER_EDGE = 150
+_PEAK_BYTES_PER_EDGE = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,15 +44,19 @@ class RandomGraph(Value):
         return size * (size - 1) // (1 if self.directed else 2)
 
     def _some_pairs(self, size: int, count: int, rng: np.random.Generator) -> np.ndarray:
-        _memory.require(count * _PEAK_BYTES_PER_EDGE, f"a graph of {count:,} edges")
         # Pair k joins node k mod size to the one (k div size) + 1 places on, round a circle.
         chosen = rng.choice(self._possible(size), count, replace=False, shuffle=False)
         gap, source = np.divmod(chosen, size)
         return np.array([source, (source + gap + 1) % size], np.int32)
 
     def _graph(self, pairs: np.ndarray) -> Graph:
-        half = sparse.csr_array((np.ones(pairs.shape[1]), pairs), shape=(self.nodes,) * 2)
-        return Graph(half if self.directed else half + half.T, directed=self.directed)
+        return Graph._of_distinct_pairs(pairs, self.nodes, self.directed)
+
+    def _require(self, density: float) -> None:
+        """Refuse a graph whose expected edges cannot fit in memory."""
+        require_nodes(self.nodes)
+        edges = density * self._possible(self.nodes)
+        _memory.require(edges * _PEAK_BYTES_PER_EDGE, f"a graph of about {edges:,.0f} edges")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,6 +76,7 @@ class ErdosRenyi(RandomGraph):
     def draw(self, rng: Seed = None) -> Graph:
         """Draw one graph, labelled 0 to N - 1."""
         p = self.nodes**-0.3 if self.p is None else self.p
+        self._require(p)
         return self._graph(self._pairs(self.nodes, p, _checks.generator(rng)))
 
 
@@ -101,6 +105,7 @@ class SBM(RandomGraph):
         rng = _checks.generator(rng)
         p_in = self.nodes**-0.3 if self.p_in is None else self.p_in
         p_out = 1 / self.nodes if self.p_out is None else self.p_out
+        self._require(p_in / self.blocks + p_out * (self.blocks > 1))
         block = rng.integers(self.blocks, size=self.nodes)
         anywhere = self._pairs(self.nodes, p_out if self.blocks > 1 else 0.0, rng)
         pairs = [anywhere[:, block[anywhere[0]] != block[anywhere[1]]]]

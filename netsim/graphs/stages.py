@@ -17,6 +17,7 @@ from netsim.graphs.paths import hops_from, lengths_from, source_batches
 
 WEIGHTS = ("equal", "distance", "great_circle", "population")
 _PEAK_BYTES_PER_PAIR = 48
+_SAMPLED_SOURCES = 9
 
 
 def stage_weights(
@@ -89,9 +90,13 @@ def _path_lengths(graph: Graph, depth: int, lengths: np.ndarray) -> list[sparse.
     most = min(_memory.available() // _PEAK_BYTES_PER_PAIR, 2**31 - 1)
     counts = np.zeros((depth, size), np.int64)
     walk = (edges.indptr, edges.indices, lengths)
-    pairs = walk_stages(*walk, counts, np.empty(0, np.int32), np.empty(0), most)
+    # Counting up to the most that fits can take long, so a clear case is refused on a sample.
+    pairs = size * _usual_reach(edges, depth) if size * size > 4 * most else 0
+    if pairs <= 4 * most:
+        pairs = walk_stages(*walk, counts, np.empty(0, np.int32), np.empty(0), most)
+        if pairs > most:
+            pairs = pairs * size // (np.flatnonzero(counts[0])[-1] + 1)
     if pairs > most:
-        pairs = pairs * size // (np.flatnonzero(counts[0])[-1] + 1)
         raise InputError(
             f"{what} hold about {pairs:,} pairs, which need "
             f"{_memory.size_text(pairs * _PEAK_BYTES_PER_PAIR)} of memory: use fewer stages"
@@ -102,6 +107,14 @@ def _path_lengths(graph: Graph, depth: int, lengths: np.ndarray) -> list[sparse.
     stacked = sparse.csr_array((distances, members, bounds.astype(np.int32)), (depth * size, size))
     stacked.sort_indices()
     return [stacked[stage * size : (stage + 1) * size] for stage in range(depth)]
+
+
+def _usual_reach(edges: sparse.csr_array, depth: int) -> int:
+    """The median number of nodes within ``depth`` edges, over a few sources spread evenly."""
+    sources = np.linspace(0, edges.shape[0] - 1, _SAMPLED_SOURCES).astype(int)
+    batches = source_batches(sources, edges.shape[0])
+    reach = [np.count_nonzero(hops_from(edges, batch, depth), axis=1) for batch in batches]
+    return int(np.median(np.concatenate(reach)))
 
 
 def _raw_weights(graph: Graph, stage: sparse.sparray, weights: str | None) -> np.ndarray:

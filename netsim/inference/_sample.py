@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.align import align_series, graph_on
+from netsim.graphs.align import align_series, graph_on, is_series
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.models._fields import complete_values
@@ -53,16 +53,10 @@ def as_sample(values: Any, graph: Any) -> Sample:
         return Sample(values._standardized, graph, values)
     if graph is None:
         raise InputError("values need their graph: only a fit brings its own")
-    if _is_series(values):
+    if is_series(values):
         panel = align_series(values, graph)
         return Sample(panel.values.astype(float, copy=False), panel.graph)
     return Sample(*complete_values(values, graph))
-
-
-def _is_series(values: Any) -> bool:
-    if isinstance(values, list | tuple):
-        return bool(values) and isinstance(values[0], list | tuple | np.ndarray)
-    return getattr(values, "ndim", 1) == 2
 
 
 def scaled(deviations: np.ndarray) -> tuple[np.ndarray, Any]:

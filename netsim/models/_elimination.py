@@ -51,6 +51,7 @@ def cored_log_det(matrix: sparse.csr_array) -> float:
         if pivots.min() <= LEAST_PIVOT:
             return -np.inf
         total += np.log(pivots).sum()
+        _memory.require(80 * matrix.nnz, f"the SAR likelihood, at {matrix.nnz:,} entries,")
         kept = matrix[~loose]
         through = kept[:, loose] @ sparse.diags_array(1 / pivots) @ matrix[loose][:, ~loose]
         matrix = kept[:, ~loose] - through

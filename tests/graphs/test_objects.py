@@ -141,6 +141,14 @@ def test_labelled_series(series):
     assert panel.graph == PATH
 
 
+def test_a_reordered_graph_is_kept_for_the_next_fit():
+    turned = WIDE.iloc[:, ::-1]
+    assert align_series(turned, PATH).graph is align_series(turned.copy(), PATH).graph
+    assert list(align_series(WIDE[["a", "b", "007"]], PATH).graph.degrees) == [2, 1, 1]
+    sized = PATH.with_nodes(pd.DataFrame({"size": [1, 2, 3]}, LABELS))
+    assert list(align_series(WIDE[["a", "b", "007"]], sized).graph.nodes["size"]) == [2, 1, 3]
+
+
 def test_matching_input_is_not_copied():
     values = np.arange(6.0).reshape(2, 3)
     for series in (values, xr.DataArray(values, {"time": [0, 1], "node": PATH.labels})):
@@ -192,9 +200,16 @@ def test_whole_numbers_meet_however_a_program_wrote_them():
     assert edges.values.tolist() == [[7, 100000]]
 
 
+def test_labels_meet_despite_differences_that_cannot_be_seen():
+    graph = ns.Graph.from_edges([("St. Anna", "Köln"), ("Köln", "10")])
+    frame = pd.DataFrame([[1, 2, 3]], columns=["Ko\u0308ln", "St.\xa0Anna ", "1.0E+01"])
+    assert list(align_series(frame, graph).graph.degrees) == [2, 1, 1]
+
+
 @pytest.mark.parametrize(
     ("series", "said"),
     [
+        (WIDE.rename(columns={"b": "x"}), r"no node 'b' \(left unmatched: 'x'\), which the graph"),
         (WIDE.rename(columns={"007": "07"}), r"no node '007' \(did you mean '07'\?\)"),
         (WIDE.T, "transposed"),
         (WIDE.T.rename_axis(index=None), "transposed"),

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import netsim as ns
@@ -53,7 +53,6 @@ def graphs(draw):
     return graph.with_nodes(pd.DataFrame({"lon": 7 * k, "lat": 60 - k**2, "population": 1 + k}))
 
 
-@settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(graphs(), st.sampled_from([None, *WEIGHTS]), st.integers(1, 6))
 def test_weights_equal_the_oracle(graph, scheme, depth):
     expected, depth = naive_weights(graph, scheme), min(depth, graph.n_nodes)
@@ -88,19 +87,35 @@ def test_weights_that_cannot_be_had(nodes, scheme, said):
 
 
 UNDER_A_CAP = """
-import resource, numpy as np, psutil, netsim as ns
+import resource, psutil, scipy.sparse, netsim as ns
 ns.graphs.stage_weights(ns.Graph.from_edges([(0, 1)]), 2)
 star = ns.Graph.from_edges([(0, leaf) for leaf in range(1, 50_000)])
 cap = psutil.Process().memory_info().vms + 300_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-try:
-    ns.graphs.stage_weights(star, 2)
-except ns.InputError as error:
-    print(error)
+for work in [
+    lambda: ns.graphs.stage_weights(star, 2),
+    lambda: ns.graphs.erdos_renyi(10**8, p=0),
+    lambda: ns.graphs.sbm(10**6, 500),
+    lambda: ns.graphs.complete(10**5),
+    lambda: ns.Graph.from_edges([(0, 1)], nodes=range(10**8)),
+    lambda: ns.Graph(scipy.sparse.coo_array((10**8, 10**8))),
+]:
+    try:
+        work()
+    except ns.InputError as error:
+        print(error)
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-def test_a_dense_stage_is_refused_under_a_memory_cap():
+def test_dense_stages_and_huge_graphs_are_refused_under_a_memory_cap():
     said = subprocess.check_output([sys.executable, "-c", UNDER_A_CAP], text=True)
     assert "50,000 nodes hold about 2,499,950,000 pairs, which need 120.0 GB" in said
+    assert said.count(" of memory") == 6
+
+
+def test_dense_stages_that_a_sample_misses_are_refused_too(monkeypatch):
+    monkeypatch.setattr("netsim._memory.available", lambda: 10**6)
+    star = ns.Graph.from_edges([(0, leaf) for leaf in range(1, 300)], nodes=range(3000))
+    with pytest.raises(ns.InputError, match="use fewer stages"):
+        ns.graphs.stage_weights(star, 2)
