@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 
 import netsim as ns
 
-quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=settings().max_examples // 2)
 STAGE_WEIGHTS = {"W1": [1], "W2": [1, 0.5], "W3": [1, 0.5, 0.25]}
 
 

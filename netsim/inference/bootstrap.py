@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netsim import _checks, _memory, limits
 from netsim.errors import ConvergenceWarning, InputError, warn
@@ -33,6 +34,12 @@ class BootstrapResult(TestResult):
     null_distribution: np.ndarray
     failed: int
     reasons: dict[str, int]
+
+    def to_pandas(self) -> Any:
+        """The fields that are single values; for an array of statistics, a row for each."""
+        if np.ndim(self.statistic) == 0:
+            return super().to_pandas()
+        return pd.DataFrame({"statistic": self.statistic.ravel(), "pvalue": self.pvalue.ravel()})
 
     def __repr__(self) -> str:
         failed = f" {self.failed:,} more draws failed." if self.failed else ""

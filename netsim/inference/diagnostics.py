@@ -70,6 +70,10 @@ class ResidualCheck:
             columns["ks_pvalue"] = pd.Series(distance.pvalue, seen.columns)
         return pd.DataFrame(columns).set_axis(self._fit.graph.labels)
 
+    def to_pandas(self) -> pd.DataFrame:
+        """A copy of `table`."""
+        return self.table.copy()
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain numbers, text, lists and dictionaries."""
         return {

@@ -71,6 +71,10 @@ class MoranOverTime:
         """The flagged share of the tested times."""
         return float(self.table["flagged"].mean())
 
+    def to_pandas(self) -> pd.DataFrame:
+        """A copy of `table`."""
+        return self.table.copy()
+
     def to_dict(self) -> dict[str, Any]:
         """The share, level and table as plain numbers, text, lists and dictionaries."""
         table = self.table.astype({"flagged": float})

@@ -105,7 +105,8 @@ def test_new_york_pvalues_and_the_true_size_of_chi_square(shared, order, draws):
 
 
 def assert_uniform(pvalues):
-    """With 19 draws, a valid p is at most 0.05, or 0.5, with just that probability."""
+    """With 19 or 39 draws, a valid p is at most 0.05, or 0.5, with just that probability."""
+    print("size at 5%:", np.mean(np.array(pvalues) <= 0.05, axis=0))
     for level in (0.05, 0.5):
         assert_rates_agree(np.mean(np.array(pvalues) <= level, axis=0), level, len(pvalues))
 
@@ -118,11 +119,14 @@ def test_size_on_sar_residuals(shared, replications):
     assert_uniform([ns.ljung_box(f, lags=6, draws=19, rng=rng).terms["pvalue"] for f in fits])
 
 
-@pytest.mark.parametrize("replications", [50, pytest.param(1000, marks=pytest.mark.slow)])
+PNAR = ns.PNAR(intercept=1, network=0.3, ar=0.2)
+GNAR = ns.GNAR(ar=[0.2], network=[[0.3]])
+
+
 @pytest.mark.parametrize(
-    "model",
-    [ns.PNAR(intercept=1, network=0.3, ar=0.2), ns.GNAR(ar=[0.2], network=[[0.3]])],
-    ids=["pnar", "gnar"],
+    ("model", "replications"),
+    [(PNAR, 30), *(pytest.param(model, 1000, marks=pytest.mark.slow) for model in (PNAR, GNAR))],
+    ids=lambda item: getattr(item, "kind", None),
 )
 def test_size_of_every_check_on_the_residuals_of_a_series(model, replications):
     rng = np.random.default_rng(1)

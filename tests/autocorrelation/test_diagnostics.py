@@ -113,3 +113,37 @@ def test_bad_input_is_named(fit):
         ns.check_residuals(fit, lags=9)
     with pytest.raises(ns.InputError, match="the largest lag here is 78"):
         ns.check_residuals(fit, time_lags=100)
+
+
+STAGED = {"intercept": 2, "ar": [0.2], "network": [[0.2, 0.1]]}
+SIZE = {"size": np.linspace(1, 2, 25)}
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (ns.PNAR(**COUNTS), {"lags": 2, "covariates": SIZE}),
+        (ns.PNAR(**COUNTS), {"link": "log"}),
+        (ns.PNAR(**COUNTS), {"nonlinear": "threshold", "grid": 5}),
+        (ns.PNAR(**COUNTS, nonlinear=ns.InterceptDrift(gamma=0.5)), {"nonlinear": "drift"}),
+        (ns.NAR(**COUNTS), {"per_node": True}),
+        (ns.NAR(**COUNTS), {"nonlinear": "smooth", "grid": 5}),
+        (ns.GNAR(**LINEAR), {"stages": [2, 0], "method": "egls"}),
+        (ns.GNAR(**LINEAR), {"method": "egls_diagonal"}),
+        (ns.GNARI(**STAGED), {"stages": [2]}),
+        (ns.GNARI(**STAGED), {"stages": [2], "method": "ml"}),
+        (ns.NGNAR(**STAGED), {"stages": [2]}),
+        (ns.NGNAR(**STAGED), {"stages": [2], "response": "relu", "method": "cls"}),
+    ],
+    ids=lambda item: getattr(item, "kind", None) or "-".join(map(str, item)),
+)
+def test_every_kind_of_fit_is_checked_with_gaps(model, options):
+    series = model.simulate(GRAPH, 60, rng=1).astype(float)
+    series[10:14, 3] = np.nan
+    result = ns.check_residuals(model.fit(series, GRAPH, **options), draws=9, rng=1)
+    assert (len(result.table), result.draws) == (5, 9)
+    assert result.table["pvalue"].between(0.1, 1).all()
+    # The model is right, so the statistics are of the size of their draws.
+    moran = result.table.loc["moran_over_time"]
+    assert abs(moran["statistic"] - moran["expected"]) < 4 * np.sqrt(2 / 58 * (1 + 1 / 9))
+    assert result.nodes.notna().all(axis=None)

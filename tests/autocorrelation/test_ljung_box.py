@@ -211,7 +211,7 @@ def test_direction_is_ignored_and_said(sample):
     distance = shortest_path(graph.distances, directed=False)
     with pytest.warns(ns.DataWarning, match="ignore the direction"):
         by_hops = ns.ljung_box(values, graph, 1, method="published")
-        by_length = ns.ljung_box(values, graph, breaks=[0, 4], method="published")
+        by_length = ns.ljung_box(values, graph, breaks=[0, 4], mean=values.mean())
     assert_allclose(by_hops.terms["r"], naive_r(values, hops(graph), 1)[0])
     assert_allclose(by_length.terms["r"], naive_r(values, distance < 4, 1)[0])
 

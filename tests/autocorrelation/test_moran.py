@@ -26,9 +26,29 @@ import netsim as ns
 
 # Armbruster and Reinert (2024): the share of flagged weeks in each phase of the pandemic.
 PUBLISHED_SHARES = {
-    "restricted": {"railway": 0.250, "queen": 0.227, "hub": 0.250, "knn11": 0.159, "dnn325": 0.068, "delaunay": 0.205, "gabriel": 0.114, "soi": 0.182, "relative": 0.159},
-    "unrestricted": {"railway": 0.142, "queen": 0.217, "hub": 0.179, "knn21": 0.151, "dnn325": 0.094, "delaunay": 0.189, "gabriel": 0.132, "soi": 0.198, "relative": 0.189},
-}  # fmt: skip
+    "restricted": {
+        "railway": 0.250,
+        "queen": 0.227,
+        "hub": 0.250,
+        "knn11": 0.159,
+        "dnn325": 0.068,
+        "delaunay": 0.205,
+        "gabriel": 0.114,
+        "soi": 0.182,
+        "relative": 0.159,
+    },
+    "unrestricted": {
+        "railway": 0.142,
+        "queen": 0.217,
+        "hub": 0.179,
+        "knn21": 0.151,
+        "dnn325": 0.094,
+        "delaunay": 0.189,
+        "gabriel": 0.132,
+        "soi": 0.198,
+        "relative": 0.189,
+    },
+}
 SPREAD_OF_RERUNS = {"restricted": 0.12, "unrestricted": 0.05}
 
 
@@ -48,6 +68,7 @@ def test_reference_values(shared, name):
 def test_irish_reference_values(shared):
     for entry in reference(shared, "gnar")["moran"]:
         series = pd.read_csv(shared / entry["series"], index_col=0).loc[entry["time"]]
+        series = series.reset_index(drop=True)
         graph = ns.read_graph(shared / entry["edges"])
         for key, ranks in {"I": False, "I_ranks": True}.items():
             options = {"weights": entry["weights"].removesuffix("_rownorm"), "ranks": ranks}

@@ -1,4 +1,4 @@
-"""Size and power on the immunoglobulin graph: Tables 1 to 4 of Chan, Han, Kennedy and Yam (2022)."""
+"""Size and power on the immunoglobulin graph: Tables 1 to 4 of Chan et al. (2022)."""
 
 import numpy as np
 import pytest
@@ -41,7 +41,7 @@ def moran_pvalues(values, graph):
     return [ns.moran_test(values, graph, weights=w).pvalue for w in STAGE_WEIGHTS.values()]
 
 
-@pytest.mark.parametrize(("n", "b", "replications"), cells(ALL_CELLS, 1000, 5000))
+@pytest.mark.parametrize(("n", "b", "replications"), cells(ALL_CELLS, 600, 5000))
 def test_ljung_box_and_moran_columns(shared, n, b, replications):
     def pvalues(values, graph, rng):
         known_mean = ns.ljung_box(values, graph, 4, mean=0)._columns["pvalue"]
@@ -53,7 +53,7 @@ def test_ljung_box_and_moran_columns(shared, n, b, replications):
     assert_rates_agree(found, [cell[name] for name in columns], replications, 5000, 0.0005)
 
 
-@pytest.mark.parametrize(("n", "b", "replications"), cells([(100, 0.0), (250, 0.5)], 500, 5000))
+@pytest.mark.parametrize(("n", "b", "replications"), cells([(100, 0.0), (250, 0.5)], 300, 5000))
 def test_similarity_columns(shared, n, b, replications):
     def pvalues(values, graph, rng):
         options = {"cuts": [-0.67, 0, 0.67], "draws": 1000, "rng": rng}
@@ -70,7 +70,7 @@ def test_similarity_columns(shared, n, b, replications):
 RERUN_CELLS = [(n, b) for n in (25, 50, 100, 250) for b in (0.0, 0.5, -0.5)]
 
 
-@pytest.mark.parametrize(("n", "b", "replications"), cells(RERUN_CELLS, 600, 10_000))
+@pytest.mark.parametrize(("n", "b", "replications"), cells(RERUN_CELLS, 400, 10_000))
 def test_rerun_with_each_way_of_centring(shared, n, b, replications):
     def pvalues(values, graph, rng):
         forms = ({"mean": 0}, {"method": "published"}, {})

@@ -3,21 +3,15 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, find, given, settings
+from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import netsim as ns
 from netsim import testing
 
-quick = settings(
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=max(settings().max_examples // 4, 25),
-    suppress_health_check=list(HealthCheck),
-)
-search = settings(quick, max_examples=500, phases=[Phase.generate])
+quick = settings(max_examples=settings().max_examples // 2)
+search = settings(max_examples=500, derandomize=True, phases=[Phase.generate])
 PATH = ns.Graph.from_edges([("a", "b"), ("b", "c")])
 
 
