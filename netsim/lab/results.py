@@ -66,6 +66,8 @@ class Records:
     def sorted_notes(self, note: str) -> tuple[np.ndarray, list[str]]:
         """Codes and messages in an order that does not depend on which batch came first."""
         known = self.messages[note]
+        if not known:
+            return np.zeros(self.status.shape, np.int8), []
         messages = sorted(known)
         recoded = np.zeros(len(known) + 1, np.min_scalar_type(-len(known) - 1))
         recoded[[known[message] for message in messages]] = np.arange(len(known)) + 1

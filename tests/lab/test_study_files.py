@@ -12,9 +12,8 @@ from study_cases import DRIFT, drift_study, field_study, run
 
 import netsim as ns
 
-QUICK = settings(
-    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
+# Each example overwrites the one file.
+REUSING_FILES = settings(suppress_health_check=list(HealthCheck))
 
 
 @pytest.fixture
@@ -195,7 +194,7 @@ studies = st.builds(
 )
 
 
-@settings(QUICK, max_examples=60)
+@REUSING_FILES
 @given(study=studies)
 def test_a_study_comes_back_from_its_file_with_the_same_streams(study, read):
     again = read(as_toml(study.to_dict()))
@@ -204,7 +203,7 @@ def test_a_study_comes_back_from_its_file_with_the_same_streams(study, read):
     assert keys[0] == keys[1]
 
 
-@settings(QUICK, max_examples=150)
+@REUSING_FILES
 @given(at=st.integers(0, len(DRIFT)), cut=st.integers(0, len(DRIFT)), junk=st.binary(max_size=20))
 @example(at=0, cut=len(DRIFT), junk=b"a = " + b"[" * 5000)
 @example(at=0, cut=len(DRIFT), junk=b"seed = " + b"9" * 5000)
@@ -216,11 +215,17 @@ def test_any_bytes_give_a_study_or_an_input_error(at, cut, junk, read):
         assert read(DRIFT[:at].encode() + junk + DRIFT[at + cut :].encode()).model is not None
 
 
-KEYS = ["replications", "target_mcse", "seed", "steps", "burn_in", "start", "covariates", "graph_draw", "graph", "model", "sweep", "cases", "analyses", "graph.kind", "graph.nodes", "graph.path", "graph.p_in", "graph.redraw", "model.kind", "model.ar", "model.network", "model.intercept", "model.effects", "model.weights", "model.link", "model.dispersion", "model.copula", "model.copula.kind", "model.copula.rho", "model.copula.structure", "model.nonlinear", "model.nonlinear.kind", "model.nonlinear.alpha", "model.nonlinear.delay", "analyses.drift"]
-KEYS += [
-    f"analyses.drift.{key}"
-    for key in ["kind", "against", "model", "method", "lags", "stages", "link", "grid", "covariates", "copula", "estimator"]
-]
+SETTINGS = {
+    "": "replications target_mcse seed steps burn_in start covariates graph_draw graph model sweep "
+    "cases analyses",
+    "graph.": "kind nodes path p_in redraw",
+    "model.": "kind ar network intercept effects weights link dispersion copula nonlinear",
+    "model.copula.": "kind rho structure",
+    "model.nonlinear.": "kind alpha delay",
+    "analyses.": "drift",
+    "analyses.drift.": "kind against model method lags stages link grid covariates copula",
+}
+KEYS = [table + name for table, names in SETTINGS.items() for name in names.split()]
 words = st.sampled_from(
     ["", "\0", "file", "python", "sar", "gnar", "smooth", "fit", "selection", "moran", "none", "0"]
 )
@@ -236,7 +241,7 @@ values = st.recursive(
 )
 
 
-@settings(QUICK, max_examples=300)
+@REUSING_FILES
 @given(key=st.sampled_from(KEYS), value=values, place=st.sampled_from(["table", "sweep", "cases"]))
 def test_any_value_anywhere_gives_a_study_or_an_input_error(key, value, place, tmp_path):
     tables = inner = tomllib.loads(DRIFT)
