@@ -11,6 +11,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
+from netsim.estimation.responses import CODES
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import WEIGHTS
 from netsim.io.edges import read_graph
@@ -66,6 +67,7 @@ def _shared(
     estimator_flags: tuple[str, ...], searching: bool
 ) -> list[Callable[[Command], Command]]:
     option = click.option
+    estimators = "; ".join(f"{name}: {', '.join(m._estimators)}" for name, m in MODELS.items())
     order = [
         option("--lags", type=int, help="Number of lags.  [default: 1]"),
         option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
@@ -82,8 +84,13 @@ def _shared(
         option("--column", "columns", multiple=True, help="Use only this covariate. Repeatable."),
         option("--time-covariates", type=FILE, help="Table with a row for each time."),
         option("--link", type=click.Choice(["identity", "log"]), help="Link of pnar."),
-        option("--response", help="Response of ngnar: softplus, relu, identity or exp."),
-        option(*estimator_flags, "estimator", help="Estimator, such as ols, egls, cls or ml."),
+        option("--response", type=click.Choice(list(CODES)), help="Response of ngnar."),
+        option("--softness", type=float, help="Scale of ngnar's softplus.  [default: 1]"),
+        option(
+            *estimator_flags,
+            "estimator",
+            help=f"Estimator; the first is the default. {estimators}.",
+        ),
         option("--cov", type=click.Choice(COVARIANCES), help="Covariance of the estimates."),
         option("--per-node", is_flag=True, help="Own-lag coefficients and intercept by node."),
         option("--stationary/--no-stationary", default=True, help="Constrain a model of counts."),
@@ -119,7 +126,7 @@ def _take_problem(given: dict[str, Any], searching: bool) -> Problem:
         graph = read_graph(path, directed=directed)
         return graph if nodes is None else graph.with_nodes(nodes)
 
-    plain = ("weights", "link", "response", "cov", "per_node", "stationary")
+    plain = ("weights", "link", "response", "softness", "cov", "per_node", "stationary")
     options = {name: given.pop(name) for name in plain}
     options["method"] = given.pop("estimator")
     if not searching:
@@ -129,6 +136,8 @@ def _take_problem(given: dict[str, Any], searching: bool) -> Problem:
         given.pop("covariates"), given.pop("time_covariates"), given.pop("columns")
     )
     options = {name: value for name, value in options.items() if value is not None}
+    if nodes is None and (weights := options.get("weights")) in ("great_circle", "population"):
+        raise InputError(f"--weights {weights} needs --nodes, a table with lon and lat")
     series, edges = read_series_frame(given.pop("series")), given.pop("edges")
     return Problem(series, read(edges), edges, given.pop("model"), options, read)
 

@@ -1,7 +1,7 @@
 """Where parameters may lie, and the best Newton step that stays there."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class Constraints(NamedTuple):
             theta[group] *= min(1, 0.99 / max(np.abs(theta[group]).sum(), 0.5))
         return theta
 
+    def allows(self, theta: np.ndarray) -> bool:
+        """Whether a point meets every constraint."""
+        return next(self._broken(theta), None) is None
+
     def binding(self, theta: np.ndarray, names: Sequence[str]) -> tuple[str, ...]:
         """The constraints that hold with equality, in words."""
         said = [f"{names[j]} >= {self.lower[j]:.2g}" for j in np.flatnonzero(theta <= self.lower)]
@@ -48,7 +52,7 @@ class Constraints(NamedTuple):
         """
         point, faces = free, np.empty((0, len(theta) + 1))
         for _ in range(100):
-            if not (broken := self._broken(point)):
+            if not (broken := list(self._broken(point))):
                 break
             faces = np.vstack([faces, *broken])
             point, active = _project(free, root, faces[:, :-1], faces[:, -1])
@@ -57,27 +61,30 @@ class Constraints(NamedTuple):
                     point[where] = row[-1] / row[where] + 0.0
         else:
             return theta
+        if len(faces):  # and so is the corner of a group
+            for group in self.groups:
+                point[group] = np.where(np.abs(point[group]) < 1e-14, 0.0, point[group])
         return np.clip(point, self.lower, self.upper)
 
-    def _broken(self, point: np.ndarray) -> list[np.ndarray]:
+    def _broken(self, point: np.ndarray) -> Iterator[np.ndarray]:
         """Rows (a, b) of the constraints a·θ ≥ b that a point breaks."""
-
-        def face(members: Sequence[int] | np.ndarray, signs: np.ndarray, least: float) -> None:
+        for members, signs, least in self._faces(point):
             terms = signs * point[members]
             if terms.sum() < least - 1e-12 * np.abs(terms).sum():
-                broken.append(np.zeros(len(point) + 1))
-                broken[-1][members], broken[-1][-1] = signs, least
+                row = np.zeros(len(point) + 1)
+                row[members], row[-1] = signs, least
+                yield row
 
-        broken: list[np.ndarray] = []
+    def _faces(self, point: np.ndarray) -> Iterator[tuple[Any, Any, float]]:
+        """The members, signs and bound of each constraint that a point might break."""
         for j in np.flatnonzero(point < self.lower):
-            face([j], np.ones(1), self.lower[j])
+            yield [j], 1.0, self.lower[j]
         for j in np.flatnonzero(point > self.upper):
-            face([j], -np.ones(1), -self.upper[j])
+            yield [j], -1.0, -self.upper[j]
         for members in self.sums:
-            face(list(members), np.ones(len(members)), 0.0)
+            yield list(members), 1.0, 0.0
         for group in self.groups:
-            face(group, np.where((point[group] < 0) & (self.lower[group] < 0), 1.0, -1.0), -1.0)
-        return broken
+            yield group, np.where((point[group] < 0) & (self.lower[group] < 0), 1.0, -1.0), -1.0
 
 
 def _project(

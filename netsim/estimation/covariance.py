@@ -1,4 +1,11 @@
-"""Inverses that know which parameters the data leave open, and the sandwich."""
+"""Inverses that know which parameters the data leave open, and the covariance of estimates.
+
+The robust one is the sandwich H⁻¹ (Σ_t s_t s_t′) H⁻¹: summing nodes before squaring allows any
+dependence among them. The classical one is σ² H⁻¹, which is right only if the model's variances
+are, and nodes are independent.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -7,37 +14,68 @@ from netsim.estimation.objective import Terms
 _SINGULAR = 1e-13
 
 
-def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def invert(matrix: np.ndarray, sizes: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """A generalised inverse of a symmetric matrix, and who takes part in its null space.
 
-    Neither depends on the units of the parameters.
+    Neither depends on the units of the parameters, which ``sizes`` gives if the diagonal does not.
+    Leading axes hold separate matrices.
     """
-    diagonal = np.abs(matrix.diagonal())
-    unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
-    values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
-    null = np.abs(values) <= _SINGULAR * len(values)
-    known = unit[:, None] * vectors[:, ~null]
-    return (known / values[~null]) @ known.T, (np.abs(vectors[:, null]) > 1e-3).any(axis=1)
+    sizes = np.abs(matrix.diagonal(0, -2, -1) if sizes is None else sizes)
+    unit = 1 / np.sqrt(np.where(sizes > 0, sizes, 1))[..., None]
+    values, vectors = np.linalg.eigh(matrix * unit * unit.mT)
+    null = np.abs(values[..., None, :]) <= _SINGULAR * values.shape[-1]
+    scaled = unit * vectors
+    inverse = (scaled / np.where(null, np.inf, values[..., None, :])) @ scaled.mT
+    return inverse, (null & (np.abs(vectors) > 1e-3)).any(axis=-1)
 
 
-def sandwich(terms: Terms) -> np.ndarray:
-    """H⁻¹ (Σ_t s_t s_t′) H⁻¹. Summing nodes before squaring allows any dependence among them."""
-    inverse, unknown = invert(terms.hessian)
-    influence = terms.scores @ inverse
-    return _without(unknown, influence.T @ influence)
+class _Dense:
+    """A whole H, with the methods of `netsim.estimation.per_node.Arrow`."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._inverse, self.unknown = invert(matrix)
+
+    def inverse_diagonal(self) -> np.ndarray:
+        return self._inverse.diagonal()
+
+    def solve(self, rows: np.ndarray) -> np.ndarray:
+        return rows @ self._inverse
 
 
-def classical(terms: Terms) -> np.ndarray:
-    """σ² H⁻¹, which is right only if the model's variances are, and nodes are independent."""
-    inverse, unknown = invert(terms.hessian)
-    return _without(unknown | (inverse.diagonal() < 0), terms.scale * inverse)
+def factored(hessian: Any) -> Any:
+    """H, ready to solve with."""
+    return _Dense(hessian) if isinstance(hessian, np.ndarray) else hessian
 
 
-def effective_parameters(terms: Terms) -> float:
-    """tr(H V) / σ², which is the number of parameters if the model is right."""
-    return float(np.vdot(terms.scores @ invert(terms.hessian)[0], terms.scores) / terms.scale)
+class Covariance:
+    """That of an estimate with these terms. It is NaN for parameters that the data leave open."""
 
+    def __init__(self, terms: Terms, robust: bool) -> None:
+        self._terms, self._robust, self._hessian = terms, robust, factored(terms.hessian)
 
-def _without(unknown: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    covariance[unknown] = covariance[:, unknown] = np.nan
-    return covariance
+    def variances(self) -> np.ndarray:
+        """The diagonal of `matrix`, without forming it."""
+        if self._robust:
+            found = np.square(self._influence()).sum(axis=0)
+        else:
+            found = self._terms.scale * self._hessian.inverse_diagonal()
+        return np.where(self._hessian.unknown | (found < 0), np.nan, found)
+
+    def matrix(self) -> np.ndarray:
+        """(parameter, parameter)"""
+        unknown = np.isnan(self.variances())
+        if self._robust:
+            influence = self._influence()
+            found = influence.T @ influence
+        else:
+            found = self._terms.scale * self._hessian.solve(np.eye(len(unknown)))
+        found[unknown] = found[:, unknown] = np.nan
+        return found
+
+    def effective_parameters(self) -> float:
+        """tr(H V) / σ² with the sandwich V: the number of parameters, if the model is right."""
+        scores, scale = self._terms.scores, self._terms.scale
+        return float(np.vdot(self._influence(), scores) / scale) if scale else scores.shape[1]
+
+    def _influence(self) -> np.ndarray:
+        return self._hessian.solve(self._terms.scores)

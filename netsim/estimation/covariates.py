@@ -17,8 +17,8 @@ def named_covariates(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}
     if isinstance(covariates, pd.DataFrame):
-        for key in {"node", "time"} & set(covariates.columns):
-            covariates = covariates.set_index(key)
+        if keys := [key for key in ("time", "node") if key in covariates.columns]:
+            covariates = covariates.set_index(keys)
         as_labels(covariates.columns, "covariate")
     if isinstance(covariates, Mapping | pd.DataFrame):
         return {str(name): values for name, values in covariates.items()}
@@ -38,44 +38,60 @@ def align_covariates(
     *,
     only: Collection[str] | None = None,
     any_times: bool = False,
+    needed: np.ndarray | bool = True,
 ) -> dict[str, np.ndarray]:
     """Arrays of shape (1, N), (T, 1) or (T, N), matched by label wherever there are labels.
 
-    With ``any_times``, values with other time labels but the right length go by position.
+    Values of the right length go by position in time if their rows are merely numbered from 0, or
+    with ``any_times`` unless both they and ``times`` have dates. With no ``times`` they must vary
+    by node alone. A value may be missing where it is not ``needed`` (time, node), and the
+    covariate's mean then stands in.
     """
     named = named_covariates(covariates)
     for name in only or ():
         if name not in named:
             raise InputError(f"covariates lacks {name!r}{_checks.hint(name, named)}")
-    return {
-        name: _align(f"the covariate {name!r}", named[name], labels, times, any_times)
-        for name in (named if only is None else only)
-    }
+    aligned = {}
+    for name in named if only is None else only:
+        what = f"the covariate {name!r}"
+        array = _align(what, named[name], labels, times, any_times)
+        aligned[name] = _complete(what, array, labels, times, needed)
+    return aligned
 
 
 def _align(
     what: str, values: Any, labels: pd.Index, times: pd.Index, any_times: bool
 ) -> np.ndarray:
     array, by_time, by_node = _axes(what, values, labels, times)
+    if not len(times) and (by_time is not None or len(array) != 1):
+        raise InputError(f"{what} must have one value for each node, and not vary by time")
     if by_node is not None:
         array = array[:, locate(labels, as_labels(by_node), what)]
     if by_time is not None and not by_time.equals(times):
         found = _time_positions(times, by_time)
-        if (found >= 0).all():
-            array = array[found]
-        elif not (any_times and len(by_time) == len(times)):
-            raise InputError(
-                f"{what} has no value at the times {_checks.listing(times[found < 0])}"
-            )
+        dated = all(isinstance(t, pd.DatetimeIndex | pd.PeriodIndex) for t in (times, by_time))
+        numbered = isinstance(by_time, pd.RangeIndex) and by_time.equals(pd.RangeIndex(len(times)))
+        by_position = numbered or (any_times and not dated and len(by_time) == len(times))
+        if (found >= 0).all() or not by_position:
+            array = np.vstack([array, np.full(array.shape[1], np.nan)])[found]
     if len(array) not in (1, len(times)) or array.shape[1] not in (1, len(labels)):
         raise InputError(
             f"{what} has the shape {array.shape}, for {len(times)} times and {len(labels)} nodes"
         )
-    for time, node in np.argwhere(np.isnan(array))[:1]:
-        place = [f"time {times[time]}"] * (len(array) > 1)
-        place += [f"node {str(labels[node])!r}"] * (array.shape[1] > 1)
-        raise InputError(f"{what} is missing at {', '.join(place) or 'every node'}")
     return np.ascontiguousarray(array, float)
+
+
+def _complete(
+    what: str, array: np.ndarray, labels: pd.Index, times: pd.Index, needed: np.ndarray | bool
+) -> np.ndarray:
+    missing = np.isnan(array)
+    if not missing.any():
+        return array
+    for time, node in np.argwhere(missing if missing.all() else missing & needed)[:1]:
+        place = [f"time {times[time]}"] * (len(array) == len(times))
+        place += [f"node {str(labels[node])!r}"] * (array.shape[1] > 1)
+        raise InputError(f"{what} has no value at {', '.join(place) or 'any node'}")
+    return np.where(missing, np.nanmean(array), array)
 
 
 def _time_positions(times: pd.Index, among: pd.Index) -> np.ndarray:
@@ -98,6 +114,10 @@ def _axes(
         array = as_numbers(both.transpose("time", "node"), what)
         return array, values.indexes.get("time"), values.indexes.get("node")
     values = pd.Series(values) if isinstance(values, Mapping) else values
+    if isinstance(values, pd.Series) and values.index.nlevels > 1:
+        if set(values.index.names) != {"time", "node"} or not values.index.is_unique:
+            raise InputError(f"{what} needs one row for each 'time' and 'node'")
+        values = values.unstack("node")
     array = as_numbers(values, what)
     if isinstance(values, pd.DataFrame):
         return array, values.index, values.columns
@@ -117,9 +137,14 @@ def _by_node(
     if index is not None:
         if index.name in ("node", "time"):
             return bool(index.name == "node")
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return False
         if not (positions(labels, as_labels(index)) >= 0).any():
-            return size == len(labels) and not (_time_positions(times, index) >= 0).any()
-        if not (_time_positions(times, index) >= 0).any():
+            return (
+                size == len(labels) != len(times) and not (_time_positions(times, index) >= 0).any()
+            )
+        numbered = index.equals(pd.RangeIndex(len(times)))
+        if not (numbered or (_time_positions(times, index) >= 0).any()):
             return True
     if size == len(labels) == len(times) > 1:
         raise InputError(

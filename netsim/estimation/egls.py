@@ -1,7 +1,8 @@
 """One-step estimated generalised least squares, for errors that differ or correlate by node.
 
 With E the least-squares residuals, V = E′E / (T - p), M = Σ_t D_t′ V⁻¹ D_t and the estimate is
-M⁻¹ Σ_t D_t′ V⁻¹ Y_t. A time with missing nodes uses the part of V for those present.
+M⁻¹ Σ_t D_t′ V⁻¹ Y_t. With missing values the divisor of V_iq is √(n_i n_q), where n_i counts node
+i's rows, and each time uses the part of V for the nodes present.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from netsim import _checks, _memory
 from netsim.errors import InputError
 from netsim.estimation.covariance import invert
 from netsim.estimation.design import Design
-from netsim.estimation.estimators import least_squares
+from netsim.estimation.estimators import least_squares, require_dense
 from netsim.estimation.losses import Squares
 from netsim.estimation.objective import Terms, fitted_means
 from netsim.estimation.solver import Solution
@@ -19,15 +20,17 @@ from netsim.kernels.regression import add_node_products
 
 def egls(design: Design, *, diagonal: bool) -> Solution:
     """The estimate, with a full V or only its diagonal."""
+    require_dense(design)
     theta = least_squares(design)[0]
     errors = np.nan_to_num(design.response - fitted_means(design, Squares(), theta))
-    variances = (errors**2).mean(axis=0)
-    used = np.ones(len(variances), bool) if design.kept is None else design.kept.any(axis=0)
+    rows = np.full(errors.shape[1], len(errors)) if design.kept is None else design.kept.sum(axis=0)
+    errors /= np.sqrt(np.maximum(rows, 1))  # so that a node with gaps does not seem more precise
+    variances, used = (errors**2).sum(axis=0), rows > 0
     if (exact := used & (variances == 0)).any():
         raise InputError(f"EGLS cannot weigh {_checks.listing(design.labels[exact])}: no variance")
     if not diagonal:
         _memory.require(40 * len(variances) ** 2, f"a covariance of {len(variances):,} nodes")
-    covariance = np.where(used, variances, 1.0) if diagonal else errors.T @ errors / len(errors)
+    covariance = np.where(used, variances, 1.0) if diagonal else errors.T @ errors
     at_start = _weighted_terms(design, theta, covariance)
     theta = theta + invert(at_start.hessian)[0] @ at_start.scores.sum(axis=0)
     return Solution(theta, _weighted_terms(design, theta, covariance), True)

@@ -27,11 +27,3 @@ class Response(NamedTuple):
         if self.name == "exp":
             return np.exp(np.minimum(eta, 300))
         return np.maximum(eta, 0) if self.name == "relu" else eta
-
-    def slope(self, eta: np.ndarray) -> np.ndarray:
-        """g′(η)"""
-        if self.name == "softplus":
-            return np.exp(-np.logaddexp(0, -eta / self.softness))
-        if self.name == "exp":
-            return self(eta)
-        return (eta > 0).astype(float) if self.name == "relu" else np.ones_like(eta)

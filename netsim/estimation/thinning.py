@@ -24,7 +24,11 @@ def maximum_likelihood(design: Design, loss: Loss, constraints: Constraints) -> 
         upper=constraints.upper - MARGIN,
     )
     start = np.clip(estimate(design, loss, constraints).theta, inside.lower, inside.upper - 0.01)
-    return maximise(partial(_evaluate, design), start, inside)
+    theta, terms, converged = maximise(partial(_evaluate, design), start, inside)
+    # An estimate that only the margin holds back is on its bound.
+    on_edge = [theta <= inside.lower, theta >= inside.upper]
+    theta = np.select(on_edge, [constraints.lower, constraints.upper], theta)
+    return Solution(theta, terms, converged)
 
 
 def log_masses(

@@ -1,20 +1,21 @@
 """Scores of forecasts: on held-out rows, and from a rolling origin."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _memory
+from netsim import _checks, _memory, limits
 from netsim._checks import Seed
 from netsim._plain import plain
 from netsim.errors import InputError
-from netsim.estimation.covariates import align_covariates
 from netsim.graphs.align import Panel, align_series
 from netsim.inference.baselines import BASELINES, baseline_forecast
-from netsim.models.forecast import Forecast
+from netsim.models.fitting import Options, fit_model
+from netsim.models.forecast import Forecast, forecast_fit
 from netsim.models.registry import model_class
 
 if TYPE_CHECKING:
@@ -68,18 +69,33 @@ class Backtest:
     scores: pd.DataFrame
     details: "xr.Dataset"
 
+    @property
+    def pit(self) -> pd.DataFrame:
+        """For each model, the share of PIT values in each tenth. A right law gives about 0.1."""
+        shares = {}
+        for name, values in zip(self.scores.index, self.details["pit"].to_numpy(), strict=True):
+            if len(known := values[~np.isnan(values)]):
+                shares[name] = np.histogram(known, 10, (0, 1))[0] / len(known)
+        upto = pd.Index(np.arange(1, 11) / 10, name="up to")
+        return pd.DataFrame(shares, upto).T.rename_axis("model")
+
     def to_pandas(self) -> pd.DataFrame:
         """A copy of `scores`."""
         return self.scores.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """The scores as plain numbers, by model."""
-        return plain({"scores": self.scores.to_dict("index")})
+        """The scores and the PIT shares as plain numbers, by model."""
+        return plain({"scores": self.scores.to_dict("index"), "pit": self.pit.T.to_dict("list")})
 
     def __repr__(self) -> str:
         sizes = self.details.sizes
         heading = f"Forecasts 1 to {sizes['step']} steps ahead from {sizes['origin']} origin(s)"
-        return f"{heading}\n{self.scores.to_string(float_format='{:.4g}'.format, na_rep='-')}"
+        scores = self.scores.rename_axis(None)
+        lines = [heading, scores.to_string(float_format="{:.4g}".format, na_rep="-")]
+        if len(pit := self.pit.rename_axis(None)):
+            lines += ["", "Share of PIT values in each tenth (0.10 if the forecast's law is right)"]
+            lines.append(pit.to_string(float_format="{:.2f}".format))
+        return "\n".join(lines)
 
 
 def backtest(
@@ -121,14 +137,15 @@ def backtest(
     """
     import xarray as xr
 
-    panel, rng = align_series(series, graph), _checks.generator(rng)
+    panel, seed = align_series(series, graph), _checks.generator(rng).integers(2**63)
     steps, origins = _checks.integer("steps", steps, 1), _checks.integer("origins", origins, 1)
     stride = steps if stride is None else _checks.integer("stride", stride, 1)
+    paths = _checks.integer("paths", paths, 1, limits.DRAWS)
     level = _checks.number("level", level, 0, 1, strict=True)
     if (held := steps + stride * (origins - 1)) > len(panel.times) - 3:
         raise InputError(f"holding out {held} of {len(panel.times)} times leaves too few to fit")
     specs = _specifications(models, panel)
-    baselines = [baselines] if isinstance(baselines, str) else baselines
+    baselines = [baselines] if isinstance(baselines, str) else baselines or ()
     names = [*specs, *(_checks.choice("a baseline", name, BASELINES) for name in baselines)]
     if len(set(names)) < len(names) or not names:
         raise InputError("give at least one model or baseline, and each a name of its own")
@@ -140,9 +157,12 @@ def backtest(
         past, actual = (panel.values[rows].astype(float) for rows in np.s_[:end, end : end + steps])
         for row, name in enumerate(names):
             if name in specs:
-                forecast = _forecast(name, specs[name], panel, end, steps, paths, level, rng)
-                found = _model_details(forecast, actual, past)
-                found["pit"] = forecast.pit(actual, rng=rng).to_numpy()
+                # Each model gets the same stream, so adding one moves no other's scores.
+                stream = np.random.default_rng([seed, end])
+                with _naming(f"{name}, fitted up to time {panel.times[end - 1]}"):
+                    made = _forecast(specs[name], panel, end, steps, paths, level, stream)
+                    found = _model_details(made, actual, past)
+                found["pit"] = made.pit(actual, rng=stream).to_numpy()
             else:
                 found = _point_details(baseline_forecast(name, past, steps, level), actual, past)
             for key, values in found.items():
@@ -165,7 +185,12 @@ def backtest(
     )
 
 
-def _specifications(models: Any, panel: Panel) -> dict[str, dict[str, Any]]:
+class _Specification(NamedTuple):
+    to_fit: Options
+    to_forecast: dict[str, Any]
+
+
+def _specifications(models: Any, panel: Panel) -> dict[str, _Specification]:
     if not isinstance(models, Mapping):
         listed = models if isinstance(models, list | tuple) else [models]
         models = {model_class(model).kind: {} for model in listed}
@@ -173,15 +198,24 @@ def _specifications(models: Any, panel: Panel) -> dict[str, dict[str, Any]]:
     for name, keywords in models.items():
         if not isinstance(keywords, Mapping):
             raise InputError(f"the model {name!r} needs a dict of keywords, not {keywords!r}")
-        covariates = align_covariates(keywords.get("covariates"), panel.graph.labels, panel.times)
-        model = model_class(keywords.get("model", name))
-        specs[str(name)] = {**keywords, "model": model, "covariates": covariates}
+        to_fit = dict(keywords)
+        to_forecast = {key: to_fit.pop(key) for key in _FORECAST_OPTIONS if key in to_fit}
+        with _naming(str(name)):
+            options = Options.of(model_class(to_fit.pop("model", name)), to_fit)
+            specs[str(name)] = _Specification(options.on(panel), to_forecast)
     return specs
 
 
+@contextmanager
+def _naming(culprit: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{culprit}: {error}") from None
+
+
 def _forecast(
-    name: str,
-    spec: dict[str, Any],
+    spec: _Specification,
     panel: Panel,
     end: int,
     steps: int,
@@ -190,19 +224,12 @@ def _forecast(
     rng: np.random.Generator,
 ) -> Forecast:
     def covariates(rows: slice) -> dict[str, np.ndarray]:
-        return {key: z[rows] if len(z) > 1 else z for key, z in spec["covariates"].items()}
+        return {key: z[rows] if len(z) > 1 else z for key, z in spec.to_fit.covariates.items()}
 
-    to_forecast = {key: spec[key] for key in _FORECAST_OPTIONS if key in spec}
-    to_fit = {key: spec[key] for key in spec.keys() - {"model", "covariates", *to_forecast}}
     past = Panel(panel.values[:end], panel.times[:end], panel.graph)
-    future = covariates(slice(end, end + steps))
-    try:
-        fit = spec["model"].fit(past, panel.graph, covariates=covariates(slice(end)), **to_fit)
-        return fit.forecast(
-            steps, paths=paths, level=level, covariates=future, rng=rng, **to_forecast
-        )
-    except InputError as error:
-        raise type(error)(f"{name}, fitted up to time {past.times[-1]}: {error}") from None
+    fit = fit_model(replace(spec.to_fit, covariates=covariates(slice(end))), past, panel.graph)
+    model, future = fit._forecaster(**spec.to_forecast), covariates(slice(end, end + steps))
+    return forecast_fit(fit, model, steps, paths, level, future, rng)
 
 
 def _model_details(forecast: Forecast, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +14,9 @@ import pandas as pd
 from netsim import _checks, limits
 from netsim._plain import plain
 from netsim.errors import InputError
-from netsim.estimation.covariance import invert
-from netsim.estimation.covariates import align_covariates
-from netsim.estimation.estimators import estimate
-from netsim.estimation.losses import Squares
-from netsim.estimation.objective import evaluate
+from netsim.estimation.estimators import estimate, least_squares
 from netsim.graphs.align import Panel, align_series
+from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
 from netsim.models import criteria
 from netsim.models.coefficients import is_list
@@ -31,6 +28,7 @@ CRITERIA = ("aic", "bic", "qic")
 Stages = tuple[int, ...]
 _Score = tuple[float, str]  # the criterion, or NaN and the reason
 _SHOWN = 10
+_NUMBERS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,14 +42,14 @@ class Selection:
     table : DataFrame
         A row for each candidate, best first. One that cannot be ranked has a ``note``.
     criterion : str
-    graph_name : str or None
-        The best graph's key, if there were several.
+    graph_name : str, int or None
+        The best graph's key or position, if there were several.
     """
 
     fit: Fit
     table: pd.DataFrame
     criterion: str
-    graph_name: str | None
+    graph_name: Any
 
     @property
     def lags(self) -> int:
@@ -77,9 +75,11 @@ class Selection:
     def __repr__(self) -> str:
         unranked = self.table["note"][self.table["note"] != ""].value_counts()
         best = self.table.dropna().drop(columns="note").head(_SHOWN)
+        if "stages" in best:
+            best["stages"] = [",".join(map(str, stages)) for stages in best["stages"]]
         lines = [
             f"The best {len(best)} of {len(self.table):,} candidates:",
-            best.to_string(index=False),
+            best.to_string(index=False, float_format="{:,.4f}".format),
         ]
         lines += [f"Not ranked ({count}): {note}" for note, count in unranked.items()]
         return "\n".join([*lines, "", self.fit.summary()])
@@ -89,7 +89,7 @@ def select(
     series: Any,
     graph: Any,
     *,
-    model: Any = "gnar",
+    model: Any = "pnar",
     lags: Any = None,
     stages: Any = None,
     criterion: str = "bic",
@@ -101,7 +101,7 @@ def select(
     Parameters
     ----------
     series : DataArray, DataFrame or array
-    graph : Graph, or dict of them by name
+    graph : Graph, or a list of them, or a dict of them by name
     model : str or class
         ``"pnar"``, ``"nar"``, ``"gnar"``, ``"gnari"`` or ``"ngnar"``.
     lags : int or list of int, optional
@@ -121,13 +121,12 @@ def select(
     _checks.choice("criterion", criterion, CRITERIA)
     patterns = _patterns(lags, stages, kind._staged)
     first = max(map(len, patterns)) if _checks.flag("common_rows", common_rows) else 0
-    named = graph if isinstance(graph, dict) else {None: graph}
+    named = _named_graphs(graph)
     panels = {name: align_series(series, each) for name, each in named.items()}
     checked = Options.of(kind, {"lags": max(map(len, patterns)), **options})
     rows = []
     for name, panel in panels.items():
-        aligned = align_covariates(checked.covariates, panel.graph.labels, panel.times)
-        base = dataclasses.replace(checked, covariates=aligned, first=first)
+        base = dataclasses.replace(checked, stages=patterns[0], first=first).on(panel)
         weights = shared_weights(panel.graph, max(map(max, patterns)), base.weights)
         reach = max(sum(stage.nnz > 0 for stage in weights), 1)
         possible = [s for s in patterns if max(s) <= reach and len(s) >= base.delay]
@@ -136,20 +135,33 @@ def select(
             scores = _scores(base, panel, group, criterion)
             rows += [(name, length, s, *score) for s, score in zip(group, scores, strict=True)]
     table = pd.DataFrame(rows, columns=["graph", "lags", "stages", criterion, "note"])
-    table = table.sort_values(criterion, kind="stable", ignore_index=True)
+    table = table.sort_values(criterion, kind="stable")
     if table[criterion].isna().all():
-        reason = table["note"][0] if rows else "none fits the graph"
+        reason = table["note"].iloc[0] if rows else "none fits the graph"
         remedy = " (criterion='qic' does not need it)" * (reason == criteria.SINGULAR)
         raise InputError(f"no candidate can be ranked: {reason}{remedy}")
-    name = table["graph"][0] if isinstance(graph, dict) else None
-    best = dataclasses.replace(checked, stages=table["stages"][0])
+    name, _, chosen, *_ = rows[table.index[0]]
+    best = dataclasses.replace(checked, stages=chosen)
     unused = ["graph"] * (name is None) + ["stages"] * (not kind._staged)
     return Selection(
         fit=fit_model(best, panels[name], panels[name].graph),
-        table=table.drop(columns=unused),
+        table=table.drop(columns=unused).reset_index(drop=True),
         criterion=criterion,
         graph_name=name,
     )
+
+
+def _named_graphs(graph: Any) -> Mapping[Any, Any]:
+    if isinstance(graph, list | tuple) and graph and all(isinstance(g, Graph) for g in graph):
+        return dict(enumerate(graph))
+    # A mapping from each node to its neighbours is one graph.
+    if isinstance(graph, Mapping) and not all(map(_lists_nodes, graph.values())):
+        return graph
+    return {None: graph}
+
+
+def _lists_nodes(value: Any) -> bool:
+    return isinstance(value, list | tuple | set | dict) and all(map(np.isscalar, value))
 
 
 def _patterns(lags: Any, stages: Any, staged: bool) -> list[Stages]:
@@ -176,6 +188,8 @@ def _patterns(lags: Any, stages: Any, staged: bool) -> list[Stages]:
     else:
         raise InputError("stages is the deepest stage, or a list of patterns such as [[1], [2, 1]]")
     patterns = list(dict.fromkeys(itertools.islice(found, limits.CELLS + 1)))
+    if not patterns:
+        raise InputError("lags and stages leave no candidate: each pattern needs enough lags")
     _checks.integer("the number of candidates", len(patterns), 1, limits.CELLS)
     return patterns
 
@@ -184,7 +198,7 @@ def _scores(base: Options, panel: Panel, group: list[Stages], criterion: str) ->
     estimator = base.estimator
     plain_gnar = (estimator.criteria, estimator.solve) == (criteria.log_determinant, estimate)
     if plain_gnar and criterion != "qic" and not base.per_node:
-        with suppress(InputError):  # too few rows for all the columns at once
+        with suppress(InputError):  # all the columns at once cannot be estimated
             return _subset_scores(base, panel, group, criterion)
     return [_fitted_score(dataclasses.replace(base, stages=s), panel, criterion) for s in group]
 
@@ -204,20 +218,24 @@ def _subset_scores(
 ) -> list[_Score]:
     """Least-squares candidates with the same lags are subsets of one design, and share its sums."""
     design = design_for(dataclasses.replace(base, stages=tuple(np.max(group, axis=0))), panel)
-    at_zero, times = evaluate(design, Squares(), np.zeros(design.size)), len(design.series)
-    moments, scores = at_zero.scores.sum(axis=0), []
-    for stages in group:
-        used = np.flatnonzero([column.stage <= stages[column.lag - 1] for column in design.columns])
-        inverse, unknown = invert(at_zero.hessian[used[:, None], used])
-        if unknown.any():
-            scores.append((math.nan, "the regressors are collinear"))
-            continue
-        theta = np.zeros(design.size)
-        theta[used] = inverse @ moments[used]
-        errors = np.vstack([b.response - design.predictor(b, theta) for b in design.blocks()])
-        penalty = criteria.penalty(criterion, len(used), times) / times
-        scores.append(_noted(criteria.residual_log_det(errors, times) + penalty))
-    return scores
+    at_zero, times = least_squares(design)[1], len(design.series)
+    lags, stages = np.array([(column.lag, column.stage) for column in design.columns]).T
+    used = stages <= np.array(group)[:, lags - 1]
+    unit = used / np.sqrt(at_zero.hessian.diagonal())
+    batch = max(_NUMBERS_AT_ONCE // max(design.response.size, design.size**2), 1)
+    log_dets = []
+    for part in np.split(unit, range(batch, len(unit), batch)):
+        # An unused column keeps only a 1 on the diagonal, so its coefficient is 0.
+        normal = at_zero.hessian * part[:, :, None] * part[:, None, :]
+        normal[:, *np.diag_indices(design.size)] = 1
+        moments = part * at_zero.scores.sum(axis=0)
+        thetas = part * np.linalg.solve(normal, moments[..., None])[..., 0]
+        errors = np.empty((len(part), *design.response.shape))
+        for block in design.blocks():
+            errors[:, block.times] = block.response - np.tensordot(thetas, block.columns, 1)
+        log_dets.append(criteria.residual_log_det(design, errors))
+    values = np.concatenate(log_dets) + criteria.penalty(criterion, used.sum(axis=1), times) / times
+    return list(map(_noted, values.tolist()))
 
 
 def _noted(value: float) -> _Score:

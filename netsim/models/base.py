@@ -188,7 +188,7 @@ class Model(Value):
         stages : list of int, optional
             For GNAR, GNARI and NGNAR, the number of stages at each lag.
         covariates : DataFrame or mapping, optional
-            Named values by node, by time or both.
+            Named values by node, by time or both. The value at time t enters the mean at t.
         weights : {None, "equal", "distance", "great_circle", "population"}
             See `netsim.graphs.stage_weights`.
         method : str, optional
@@ -201,8 +201,11 @@ class Model(Value):
             For counts, keep the absolute lag coefficients' sum at most 1. NAR and GNAR are never
             constrained; their summary says when the estimate is not stationary.
         nonlinear : {None, "drift", "smooth", "threshold"}
-            For PNAR and NAR, a form to estimate, with its ``delay`` and ``grid`` as in
-            `netsim.linearity_test`.
+            For PNAR and NAR, a form to estimate.
+        delay : int, default 1
+            The lag of the neighbour mean that drives the form.
+        grid : int, values or "all", optional
+            Where to search for the form's γ, as in `netsim.linearity_test`. One value fixes γ.
         link, response, softness
             As the fields of PNAR and NGNAR.
 
@@ -300,7 +303,11 @@ class Model(Value):
     def _log_mass(
         self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
-        """For counts, the conditional log mass of ``values``, whose rows follow ``past``."""
+        """For counts, the log mass of ``values`` (time, node) along each of several paths.
+
+        ``means`` (path, time, node) are the conditional means. ``past`` holds each path's first
+        lags and then all its rows but the last.
+        """
         raise NotImplementedError
 
     @classmethod

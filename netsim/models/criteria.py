@@ -5,13 +5,12 @@ on different scales must not be ranked against each other.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from netsim.estimation.covariance import effective_parameters
-
 if TYPE_CHECKING:
+    from netsim.estimation.design import Design
     from netsim.models.fit import Fit
 
 
@@ -52,39 +51,49 @@ def pooled_normal(fit: "Fit") -> Criteria:
 
 def log_determinant(fit: "Fit") -> Criteria:
     """AIC and BIC as R's GNAR has them, from `residual_log_det`. QIC is that of `pooled_normal`."""
-    times, nodes = fit._design.series.shape
-    log_det = residual_log_det(np.nan_to_num(fit._errors), times)
+    times, errors = len(fit._design.series), np.nan_to_num(fit._errors)
+    log_det, nodes = float(residual_log_det(fit._design, errors)), _observed(fit._design).sum()
     loglik = -times / 2 * (nodes * math.log(2 * math.pi) + log_det + nodes)
     scale = "log det of the residual covariance (QIC: normal likelihood with one variance)"
     aic, bic = (log_det + penalty(name, len(fit._theta), times) / times for name in ("aic", "bic"))
-    return Criteria(loglik, aic, bic, pooled_normal(fit).qic, scale)
+    return Criteria(float(loglik), aic, bic, pooled_normal(fit).qic, scale)
 
 
-def residual_log_det(errors: np.ndarray, times: int) -> float:
-    """log det(E′E / T), where dropped rows are 0. NaN if that matrix is singular."""
-    if len(errors) < errors.shape[1]:
-        return math.nan
-    products = errors.T @ errors
+def residual_log_det(design: "Design", errors: np.ndarray) -> np.ndarray:
+    """log det(E′E / T) for residuals (..., time, node) that are 0 in dropped rows.
+
+    Nodes with no row are left out. The result is NaN where the matrix is singular.
+    """
+    observed = _observed(design)
+    times = len(design.response) if design.kept is None else design.kept.any(axis=1).sum()
+    if times < observed.sum():  # rounding could let this pass as regular
+        return np.full(errors.shape[:-2], np.nan)
+    errors = errors if observed.all() else errors[..., observed]
+    return _log_det(errors.mT @ errors / len(design.series))
+
+
+def _observed(design: "Design") -> np.ndarray:
+    return np.ones(len(design.labels), bool) if design.kept is None else design.kept.any(axis=0)
+
+
+def _log_det(matrices: np.ndarray) -> np.ndarray:
     try:
-        pivots = np.linalg.cholesky(products).diagonal() ** 2
+        pivots = np.linalg.cholesky(matrices).diagonal(0, -2, -1) ** 2
     except np.linalg.LinAlgError:
-        return math.nan
-    # Rounding can let a singular matrix pass, so count the times that hold anything as well.
-    if np.count_nonzero(errors.any(axis=1)) < len(pivots):
-        return math.nan
-    singular = (pivots <= 1e-13 * products.diagonal()).any()
-    return math.nan if singular else float(np.log(pivots / times).sum())
+        return np.array([_log_det(one) for one in matrices] if matrices.ndim > 2 else np.nan)
+    singular = (pivots <= 1e-13 * matrices.diagonal(0, -2, -1)).any(axis=-1)
+    return np.where(singular, np.nan, np.log(pivots).sum(axis=-1))
 
 
-def penalty(criterion: str, parameters: float, times: int) -> float:
+def penalty(criterion: str, parameters: Any, times: int) -> Any:
     """What a criterion adds to -2l."""
     return parameters * (math.log(times) if criterion == "bic" else 2)
 
 
 def _penalised(fit: "Fit", loglik: float, scale: str) -> Criteria:
-    times, terms = len(fit._design.series), fit._terms
+    times = len(fit._design.series)
     aic, bic = (penalty(name, len(fit._theta), times) - 2 * loglik for name in ("aic", "bic"))
     # A threshold has no derivative, so it counts as one whole parameter.
-    effective = len(fit._theta) - len(terms.hessian)
-    effective += effective_parameters(terms) if terms.scale else len(terms.hessian)
+    effective = len(fit._theta) - fit._terms.scores.shape[1]
+    effective += fit._covariance.effective_parameters()
     return Criteria(float(loglik), float(aic), float(bic), float(2 * effective - 2 * loglik), scale)

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netsim import _checks
+from netsim import _checks, _memory
 from netsim._checks import Seed
 from netsim._plain import plain
-from netsim.errors import warn
-from netsim.estimation import covariance
+from netsim.errors import InputError, warn
 from netsim.estimation.constraints import Constraints
+from netsim.estimation.covariance import Covariance
 from netsim.estimation.design import Design
+from netsim.estimation.dispersion import estimate_dispersion
 from netsim.estimation.objective import fitted_means
 from netsim.estimation.solver import Solution
 from netsim.graphs.align import Panel
 from netsim.graphs.graph import Graph
 from netsim.models.criteria import SINGULAR, Criteria
 from netsim.models.fitted_model import fitted_model, sampler_like, with_noise
-from netsim.models.forecast import Forecast, forecast
+from netsim.models.forecast import Forecast, forecast_fit
 from netsim.models.labelled import labelled
 from netsim.models.summary import summarise
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from netsim.models.base import Model
     from netsim.models.copulas import Copula
     from netsim.models.fitting import Options
+
+_TABLE = pd.Index(["estimate", "std_error", "pvalue", "lower", "upper"])
 
 
 class Fit:
@@ -84,25 +87,19 @@ class Fit:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each coefficient being 0. They do not hold on a bound."""
-        from scipy.special import ndtr, stdtr
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            below = -np.abs(self._theta / self._std_errors)
-        tail = ndtr(below) if self._dof is None else stdtr(self._dof, below)
-        return self._by_parameter(2 * tail, "pvalue")
+        return self._by_parameter(self._pvalues, "pvalue")
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates."""
-        return pd.DataFrame(self._cov, self._index, self._index, copy=True)
+        size = len(self._theta)
+        _memory.require(40 * size**2, f"the covariance of {size:,} coefficients")
+        return pd.DataFrame(self._padded(self._covariance.matrix()), self._index, self._index)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals, as the columns ``lower`` and ``upper``."""
-        from scipy.special import ndtri, stdtrit
-
-        upper = (1 + _checks.number("level", level, 0, 1, strict=True)) / 2
-        half = self._std_errors * (ndtri(upper) if self._dof is None else stdtrit(self._dof, upper))
-        return pd.DataFrame({"lower": self._theta - half, "upper": self._theta + half}, self._index)
+        ends = self._interval(_checks.number("level", level, 0, 1, strict=True))
+        return pd.DataFrame(np.transpose(ends), self._index, _TABLE[-2:])
 
     @cached_property
     def binding(self) -> tuple[str, ...]:
@@ -136,6 +133,16 @@ class Fit:
         return float(np.sqrt(np.nansum(self._errors**2) / (self.nobs - spent)))
 
     @cached_property
+    def dispersion(self) -> float | None:
+        """The d of negative binomial counts with variance λ + d λ², given the fitted means.
+
+        It is the maximum likelihood estimate, and None for models other than PNAR and NGNAR.
+        """
+        if not hasattr(self._options.shell, "dispersion"):
+            return None
+        return estimate_dispersion(self._means, self._design.response)
+
+    @cached_property
     def model(self) -> "Model":
         """The model with the estimated coefficients. Its nodes are independent given the past."""
         return fitted_model(self, self._theta)
@@ -166,13 +173,17 @@ class Fit:
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each parameter: estimate, standard error, p-value and 95% interval."""
-        return pd.concat([self.params, self.std_errors, self.pvalues, self.conf_int()], axis=1)
+        columns = [self._theta, self._std_errors, self._pvalues, *self._interval(0.95)]
+        return pd.DataFrame(np.transpose(columns), self._index, _TABLE[:])
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain numbers, text, lists and dictionaries."""
         names = ["method", "lags", "stages", "nobs", "params", "std_errors", "pvalues", "sigma"]
-        names += ["loglik", "aic", "bic", "qic", "converged", "binding"]
-        return {"model": self._options.model.kind} | {n: plain(getattr(self, n)) for n in names}
+        found = {name: getattr(self, name) for name in [*names, "converged", "binding"]}
+        found |= {name: getattr(self._criteria, name) for name in ("loglik", "aic", "bic", "qic")}
+        if np.isnan(found["bic"]):
+            warn(f"loglik, aic and bic are not defined: {SINGULAR}")
+        return plain({"model": self._options.model.kind, **self._options.shape, **found})
 
     def forecast(
         self,
@@ -182,7 +193,7 @@ class Fit:
         level: float = 0.95,
         covariates: Any = None,
         copula: "Copula | None" = None,
-        dispersion: float = 0.0,
+        dispersion: float | str = 0.0,
         significant_only: bool = False,
         rng: Seed = None,
     ) -> Forecast:
@@ -203,19 +214,21 @@ class Fit:
             Future values of the covariates that vary by time.
         copula, dispersion
             For PNAR and NGNAR, the dependence and overdispersion of the paths.
+            ``dispersion="auto"`` takes `Fit.dispersion`.
         significant_only : bool
             First set the coefficients with p ≥ 0.05 to 0, as R's GNAR does.
         rng : int or Generator, optional
             The source of randomness.
         """
-        model = self.model
-        if _checks.flag("significant_only", significant_only):
-            model = fitted_model(self, np.where(self.pvalues >= 0.05, 0.0, self._theta))
-        model = with_noise(model, copula, dispersion)
-        return forecast(self, model, steps, paths, level, covariates, _checks.generator(rng))
+        model = self._forecaster(copula, dispersion, significant_only)
+        found = forecast_fit(self, model, steps, paths, level, covariates, _checks.generator(rng))
+        if (lacking := np.isnan(self._design.series[-self.lags :]).any(axis=0)).any():
+            nodes = _checks.listing(self.graph.labels[lacking])
+            warn(f"no forecast for {nodes}: a value is missing in the last {self.lags} row(s)")
+        return found
 
     def simulate(
-        self, *, copula: "Copula | None" = None, dispersion: float = 0.0, rng: Seed = None
+        self, *, copula: "Copula | None" = None, dispersion: float | str = 0.0, rng: Seed = None
     ) -> "xr.DataArray":
         """Draw a series from `model` with the data's first rows, covariates and gaps."""
         values = self._sampler(copula, dispersion)(_checks.generator(rng))
@@ -231,9 +244,19 @@ class Fit:
         return self.summary()
 
     def _sampler(
-        self, copula: "Copula | None" = None, dispersion: float = 0.0
+        self, copula: "Copula | None" = None, dispersion: float | str = 0.0
     ) -> Callable[[np.random.Generator], np.ndarray]:
-        return sampler_like(self, with_noise(self.model, copula, dispersion))
+        return sampler_like(self, with_noise(self, self.model, copula, dispersion))
+
+    def _forecaster(
+        self, copula: Any = None, dispersion: float | str = 0.0, significant_only: bool = False
+    ) -> "Model":
+        model = self.model
+        if _checks.flag("significant_only", significant_only):
+            if self._options.nonlinear is not None:
+                raise InputError("significant_only is for linear fits: gamma cannot be set to 0")
+            model = fitted_model(self, np.where(self._pvalues >= 0.05, 0.0, self._theta))
+        return with_noise(self, model, copula, dispersion)
 
     @property
     def _covariates(self) -> dict[str, np.ndarray]:
@@ -251,19 +274,35 @@ class Fit:
         return self.nobs - len(self._theta) if student else None
 
     @cached_property
-    def _cov(self) -> np.ndarray:
-        terms = self._terms
+    def _covariance(self) -> Covariance:
+        return Covariance(self._terms, robust=self._options.cov == "robust")
+
+    def _padded(self, covariance: np.ndarray) -> np.ndarray:
+        """Variances or their matrix, with the divisor n - m where due, and NaN for a threshold."""
         if self._dof is not None and self.method == "ols":
-            terms = terms._replace(scale=terms.scale * self.nobs / self._dof)
-        robust = self._options.cov == "robust"
-        known = covariance.sandwich(terms) if robust else covariance.classical(terms)
-        whole = np.full((len(self._theta),) * 2, np.nan)
-        whole[: len(known), : len(known)] = known
-        return whole
+            covariance = covariance * (self.nobs / self._dof)
+        if len(covariance) == len(self._theta):
+            return covariance
+        return np.pad(covariance, (0, 1), constant_values=np.nan)
+
+    @cached_property
+    def _std_errors(self) -> np.ndarray:
+        return np.sqrt(self._padded(self._covariance.variances()))
 
     @property
-    def _std_errors(self) -> np.ndarray:
-        return np.sqrt(self._cov.diagonal())
+    def _pvalues(self) -> np.ndarray:
+        from scipy.special import ndtr, stdtr
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            below = -np.abs(self._theta / self._std_errors)
+        return 2 * (ndtr(below) if self._dof is None else stdtr(self._dof, below))
+
+    def _interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.special import ndtri, stdtrit
+
+        upper = (1 + level) / 2
+        half = self._std_errors * (ndtri(upper) if self._dof is None else stdtrit(self._dof, upper))
+        return self._theta - half, self._theta + half
 
     @cached_property
     def _criteria(self) -> Criteria:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from netsim import _checks
 from netsim.errors import InputError
 from netsim.models.nonlinear import FORMS
 from netsim.models.simulation import Simulation
@@ -43,13 +44,18 @@ def fitted_model(fit: "Fit", theta: np.ndarray) -> "Model":
     )
 
 
-def with_noise(model: "Model", copula: Any, dispersion: float) -> "Model":
-    """A fitted model with the parts of its noise that the fit did not estimate."""
-    if copula is None and not dispersion:
+def with_noise(fit: "Fit", model: "Model", copula: Any, dispersion: float | str) -> "Model":
+    """A fit's model, with the parts of its noise that the estimator leaves open."""
+    if isinstance(dispersion, str):
+        _checks.choice("dispersion, if not a number,", dispersion, ["auto"])
+    elif copula is None and not _checks.number("dispersion", dispersion):
         return model
     if not hasattr(model, "copula"):
-        raise InputError(f"{type(model).__name__} has no copula or dispersion")
-    return model.replace(copula=copula, dispersion=dispersion)
+        raise InputError(
+            f"{type(model).__name__} has no copula or dispersion: they are for PNAR and NGNAR"
+        )
+    chosen = fit.dispersion if dispersion == "auto" else dispersion
+    return model.replace(copula=copula, dispersion=chosen)
 
 
 def sampler_like(fit: "Fit", model: "Model") -> Callable[[np.random.Generator], np.ndarray]:

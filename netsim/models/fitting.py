@@ -99,17 +99,26 @@ class Options:
             stationary=_checks.flag("stationary", given.get("stationary", True)),
             nonlinear=None if form is None else _checks.choice("nonlinear", form, FORMS),
             delay=_checks.integer("delay", given.get("delay", 1), 1, len(stages)),
-            grid=given.get("grid", 100),
+            grid=given.get("grid"),
             fields={name: given[name] for name in own if name in given},
         )
         if options.shell._logged and form is not None:
             raise InputError("nonlinear forms are not defined for link='log'")
+        if options.per_node and form is not None:
+            raise InputError("a nonlinear form cannot be fitted with per_node coefficients")
         return options
 
     @property
     def shell(self) -> "Model":
         """A model of the fitted kind, which knows its response and which signs it allows."""
         return _shell(self.model, **self.fields)
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """The choices, besides the order, that make the model what it is."""
+        chosen = {**self.fields, "nonlinear": self.nonlinear, "weights": self.weights}
+        chosen["delay"] = self.delay if self.delay > 1 else None
+        return {name: value for name, value in chosen.items() if value is not None}
 
     @property
     def estimator(self) -> Estimator:
@@ -120,6 +129,21 @@ class Options:
     def loss(self) -> Loss:
         """What the estimator maximises, or starts from."""
         return self.estimator.loss(self.shell._response)
+
+    def on(self, panel: Panel) -> "Options":
+        """These options with covariates as arrays in the panel's order.
+
+        A covariate may be missing where no row of the regression needs it.
+        """
+        if self.covariates is None:
+            return dataclasses.replace(self, covariates={})
+        values, times, graph = panel
+        needed = ~np.isnan(values)
+        for lag in range(1, len(self.stages) + 1):
+            needed[lag:] &= ~np.isnan(values[:-lag])
+        needed[: len(self.stages)] = False
+        aligned = align_covariates(self.covariates, graph.labels, times, needed=needed)
+        return dataclasses.replace(self, covariates=aligned)
 
     def constraints(self, design: Design) -> Constraints:
         """Where this model's parameters may lie."""
@@ -136,8 +160,7 @@ class Options:
 def fit_model(options: Options, series: Any, graph: Any) -> Fit:
     """See `Model.fit`."""
     panel = align_series(series, graph)
-    covariates = align_covariates(options.covariates, panel.graph.labels, panel.times)
-    fit = fit_aligned(dataclasses.replace(options, covariates=covariates), panel)
+    fit = fit_aligned(options.on(panel), panel)
     if not fit.converged:
         warn(f"the {options.model.__name__} fit did not converge", ConvergenceWarning)
     return fit

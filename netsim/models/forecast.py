@@ -1,8 +1,8 @@
 """Forecasts of any fitted model, with intervals from simulated paths."""
 
+import copy
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from netsim._checks import Seed
 from netsim._plain import plain
 from netsim.errors import InputError
 from netsim.estimation.covariates import align_covariates, named_covariates
-from netsim.graphs.align import unpack_series
-from netsim.graphs.graph import Graph
+from netsim.graphs.align import as_numbers, unpack_series
 from netsim.graphs.labels import as_labels, locate
 from netsim.kernels.noise import AdditiveNoise
 from netsim.models.labelled import labelled, times_after
@@ -26,10 +25,13 @@ if TYPE_CHECKING:
     from netsim.models.base import Model
     from netsim.models.fit import Fit
 
+_CELLS_AT_ONCE = 2**14
 
-@dataclass(frozen=True, eq=False, repr=False)
+
 class Forecast:
     """What `Fit.forecast` returns. Its arrays have the dimensions (time, node).
+
+    Paths are drawn on first use, so the mean of a linear model costs none.
 
     Attributes
     ----------
@@ -37,14 +39,21 @@ class Forecast:
         The coverage of the intervals.
     """
 
-    level: float
-    _model: "Model"
-    _graph: Graph
-    _history: np.ndarray
-    _times: pd.Index
-    _mean: np.ndarray
-    _paths: np.ndarray
-    _path_means: np.ndarray
+    def __init__(
+        self,
+        simulation: Simulation,
+        history: np.ndarray,
+        times: pd.Index,
+        paths: int,
+        level: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.level = level
+        self._simulation, self._model, self._graph = simulation, simulation.model, simulation.graph
+        self._history, self._times = history, times
+        self._shape = (paths, len(times), self._graph.n_nodes)
+        self._seed = rng.integers(2**63, size=2)  # now, so that the order of use changes nothing
+        self._mean = self._iterated(rng) if self._model._linear else self._drawn[1].mean(axis=0)
 
     @property
     def mean(self) -> "xr.DataArray":
@@ -87,7 +96,8 @@ class Forecast:
 
     def to_dict(self) -> dict[str, Any]:
         """The labels, and the mean and intervals as lists by time of lists by node."""
-        labels = {"time": self._times.to_list(), "node": self._graph.labels.to_list()}
+        times = self._times if self._times.dtype.kind in "iuf" else self._times.astype(str)
+        labels = {"time": times.to_list(), "node": self._graph.labels.to_list()}
         lower, upper = self._interval
         return plain(
             labels | {"level": self.level, "mean": self._mean, "lower": lower, "upper": upper}
@@ -97,8 +107,28 @@ class Forecast:
         return np.array(self._mean, dtype)
 
     def __repr__(self) -> str:
-        paths = f"{self.level:.0%} intervals from {len(self._paths):,} paths"
+        paths = f"{self.level:.0%} intervals from {self._shape[0]:,} paths"
         return f"{type(self._model).__name__} forecast, with {paths}\n{self.to_pandas()}"
+
+    def _iterated(self, rng: np.random.Generator) -> np.ndarray:
+        """The path without noise, which is the exact mean of a linear model."""
+        quiet, mean = copy.copy(self._simulation), np.empty(self._shape[1:])
+        quiet.law = AdditiveNoise(np.zeros(self._graph.n_nodes), math.inf)
+        quiet.fill(rng, mean)
+        return mean
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        """The paths, and their conditional means."""
+        paths, steps, _ = self._shape
+        _memory.require(24 * math.prod(self._shape), f"{paths:,} paths of {steps:,} steps")
+        drawn, rng = np.empty((2, *self._shape)), np.random.default_rng(self._seed)
+        self._simulation.fill(rng, drawn[0], drawn[1])
+        return drawn
+
+    @property
+    def _paths(self) -> np.ndarray:
+        return self._drawn[0]
 
     @cached_property
     def _interval(self) -> np.ndarray:
@@ -108,14 +138,19 @@ class Forecast:
 
     def _log_mass(self, values: np.ndarray) -> np.ndarray:
         """Each step's exact conditional mass, averaged over the paths that lead to it."""
-        total = np.full(values.shape, -np.inf)
-        paths = len(self._paths) if len(values) > 1 else 1  # all paths share their first step
-        for path, means in zip(self._paths[:paths], self._path_means, strict=False):
-            past = np.vstack([self._history[-self._model.lags :], path[:-1]])
+        (paths, means), last = self._drawn, self._history[-self._model.lags :]
+        mass = partial(self._model._log_mass, self._graph)
+        first = mass(last[None], values[:1], means[:1, :1])[0]  # the same on every path
+        if len(values) == 1:
+            return first
+        later, batch = np.full(values[1:].shape, -np.inf), max(_CELLS_AT_ONCE // values.size, 1)
+        for start in range(0, len(paths), batch):
+            some = paths[start : start + batch, :-1]
+            past = np.hstack([np.tile(last[1:], (len(some), 1, 1)), some])
+            masses = mass(past, values[1:], means[start : start + batch, 1:])
             with np.errstate(invalid="ignore"):
-                mass = self._model._log_mass(self._graph, past, values, means)
-                total = np.logaddexp(total, mass)
-        return total - math.log(paths)
+                later = np.logaddexp(later, np.logaddexp.reduce(masses))
+        return np.vstack([first, later - math.log(len(paths))])
 
     def _aligned(self, actual: Any) -> np.ndarray:
         """Actual values in the forecast's order of nodes, and by time where that is labelled."""
@@ -134,7 +169,7 @@ class Forecast:
         return labelled(values.copy(), self._times, self._graph.labels)
 
 
-def forecast(
+def forecast_fit(
     fit: "Fit",
     model: "Model",
     steps: int,
@@ -148,28 +183,25 @@ def forecast(
     paths = _checks.integer("paths", paths, 1, limits.DRAWS)
     level = _checks.number("level", level, 0, 1, strict=True)
     graph, history = fit.graph, fit._design.series
-    _memory.require(24 * paths * steps * graph.n_nodes, f"{paths:,} paths of {steps:,} steps")
+    _memory.require(32 * steps * graph.n_nodes, f"a forecast of {steps:,} steps")
     times = times_after(fit._times, steps)
     future = _future_covariates(fit, covariates, times)
     simulation = Simulation(
         model, graph, steps, burn_in=0, start=history[-model.lags :], covariates=future, gaps=True
     )
-    drawn, means = np.empty((2, paths, steps, graph.n_nodes))
-    for path in range(paths):
-        simulation.fill(rng, drawn[path], means[path])
-    mean = means.mean(axis=0)
-    if model._linear:
-        simulation.law = AdditiveNoise(np.zeros(graph.n_nodes), math.inf)
-        simulation.fill(rng, mean)
-    return Forecast(level, model, graph, history, times, mean, drawn, means)
+    return Forecast(simulation, history, times, paths, level, rng)
 
 
 def _future_covariates(fit: "Fit", covariates: Any, times: pd.Index) -> dict[str, np.ndarray]:
     given, known = named_covariates(covariates), fit._covariates
-    if given and not known:
-        raise InputError("the model was fitted without covariates")
+    if given and not given.keys() & known.keys():
+        raise InputError(f"the model was fitted without {_checks.listing(given)}")
     for name, values in known.items():
         if len(values) > 1 and name not in given:
             raise InputError(f"{name!r} varies by time: give its future values in covariates")
     shared = [name for name in known if name in given]
+    for name in shared:  # the fit tells along which axis a bare list runs
+        if isinstance(given[name], list | tuple | np.ndarray) and known[name].shape[1] == 1:
+            bare = as_numbers(given[name], f"the covariate {name!r}")
+            given[name] = bare[:, None] if bare.ndim == 1 else bare
     return known | align_covariates(given, fit.graph.labels, times, only=shared, any_times=True)

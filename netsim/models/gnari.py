@@ -87,21 +87,26 @@ class GNARI(Model):
     ) -> np.ndarray:
         stages = stage_operator(graph, max(self.stages), self.weights)
         terms = [(lag, stage) for _, lag, stage in lag_terms(self.stages, staged=True)]
-        own, regressors = (
-            self._own_on(graph),
-            np.vstack([past[None], neighbour_means(stages, past)]),
-        )
+        own, network = self._own_on(graph), self._network
         chances = np.array(
-            [
-                np.full(len(own[0]), self._network[j - 1, r - 1]) if r else own[j - 1]
-                for j, r in terms
-            ]
+            [np.full(len(own[0]), network[j - 1, r - 1]) if r else own[j - 1] for j, r in terms]
         )
-        survivors = sum(
-            chance * regressors[r, self.lags - j : len(past) + 1 - j]
-            for chance, (j, r) in zip(chances, terms, strict=True)
-        )
-        rates = np.maximum(means - survivors, MARGIN)
-        counts = np.where(np.isnan(means), np.nan, values)
-        masses = log_masses(stages, past, counts, rates, terms, np.minimum(chances, 1 - MARGIN))[0]
-        return np.where(np.isnan(counts), np.nan, masses)
+        # Paths are laid end to end, and the rows that would straddle two are left missing.
+        (paths, steps, nodes), lags = means.shape, self.lags
+        joined, rows = past.reshape(-1, nodes), past.shape[0] * past.shape[1] - lags + 1
+        counts, rates = np.full((2, *past.shape), np.nan)
+        counts[:, :steps], rates[:, :steps] = np.where(np.isnan(means), np.nan, values), means
+        flat_counts, flat_rates = counts.reshape(-1, nodes)[:rows], rates.reshape(-1, nodes)[:rows]
+        regressors = [joined, *neighbour_means(stages, joined)]
+        for chance, (j, r) in zip(chances, terms, strict=True):
+            flat_rates -= chance * regressors[r][lags - j :][:rows]
+        masses = log_masses(
+            stages,
+            joined,
+            flat_counts,
+            np.maximum(flat_rates, MARGIN),
+            terms,
+            np.minimum(chances, 1 - MARGIN),
+        )[0]
+        masses = np.pad(masses, ((0, lags - 1), (0, 0))).reshape(paths, -1, nodes)
+        return np.where(np.isnan(counts), np.nan, masses)[:, :steps]

@@ -137,11 +137,6 @@ class SmoothTransition(Nonlinear):
         _checks.number("gamma", self.gamma, 0)
         self._set(alpha=self._alphas[0] if len(self._alphas) == 1 else self._alphas)
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether these values leave the model linear."""
-        return self.gamma == 0 or super().is_linear
-
     def _change(self, intercept: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
         if len(self._alphas) != lags:
             raise InputError(f"alpha needs one value for each of {lags} lags, not {self.alpha}")

@@ -16,7 +16,7 @@ from netsim.estimation.objective import Terms, block_weights
 from netsim.estimation.solver import Solution
 from netsim.graphs.align import Panel, as_numbers
 from netsim.models.fit import Fit
-from netsim.models.nonlinear import FORMS, InterceptDrift, Nonlinear, SmoothTransition
+from netsim.models.nonlinear import FORMS, InterceptDrift, Nonlinear, SmoothTransition, Threshold
 
 if TYPE_CHECKING:
     from netsim.models.fitting import Options
@@ -54,9 +54,7 @@ def refine_peak(height: Callable[[float], float], grid: np.ndarray, best: int) -
 
 
 def fit_nonlinear(options: "Options", panel: Panel, linear: Design) -> Fit:
-    """Maximise over a grid of γ, and between its points where the gate is smooth."""
-    if linear.per_node:
-        raise InputError("a nonlinear form cannot be fitted with per_node coefficients")
+    """Maximise over a grid of γ, and then between the neighbours of its best point."""
     least_squares(linear)  # a fault of the linear part is named as such
     form, x = FORMS[str(options.nonlinear)], linear.lagged(linear.means[0], options.delay)
 
@@ -70,12 +68,15 @@ def fit_nonlinear(options: "Options", panel: Panel, linear: Design) -> Fit:
             return solve(gamma)[2].terms.objective
         return -np.inf
 
-    grid = gamma_grid(form, options.grid, linear, options.model.counts)
+    grid = _search_grid(form, options, linear)
     best = int(np.argmax([height(gamma) for gamma in grid]))
     if height(grid[best]) == -np.inf:
         raise InputError(f"the {form.kind} form cannot be estimated at any gamma of the grid")
-    slope = form._log_gate_slope(x)
-    gamma = float(grid[best]) if slope is None else refine_peak(height, grid, best)
+    slope, gamma = form._log_gate_slope(x), float(grid[best])
+    if slope is not None:
+        gamma = refine_peak(height, grid, best)
+    elif options.grid is None:
+        gamma = _refine_step(height, grid, best, _thresholds(linear, options.model.counts))
     design, constraints, solution = solve(gamma)
     if slope is not None and len(grid) > 1:
         gated = design.has_role("intercept" if form is InterceptDrift else "nonlinear")
@@ -86,6 +87,40 @@ def fit_nonlinear(options: "Options", panel: Panel, linear: Design) -> Fit:
     )
     solution = solution._replace(theta=np.append(solution.theta, gamma))
     return Fit(options, panel, design, constraints, solution)
+
+
+def _search_grid(form: type[Nonlinear], options: "Options", design: Design) -> np.ndarray:
+    """The caller's grid, or else one that reaches further than a test's needs to."""
+    counts = options.model.counts
+    if options.grid is not None or form is InterceptDrift:
+        return gamma_grid(form, 100 if options.grid is None else options.grid, design, counts)
+    if form is SmoothTransition:
+        low, high = gamma_grid(form, 2, design, counts)
+        return np.geomspace(low / 10, high * 30, 25)
+    steps = _thresholds(design, counts)
+    return steps[np.unique(np.linspace(0, len(steps) - 1, 100).round().astype(int))]
+
+
+def _thresholds(design: Design, counts: bool) -> np.ndarray:
+    """All that a test tells apart. In counts that are mostly 0, those of the positive means."""
+    steps, x = gamma_grid(Threshold, "all", design, counts), design.means[0]
+    if counts and len(steps) < 3 and (x > 0).any():
+        return np.union1d(steps, Threshold._grid(np.where(x > 0, x, np.nan), None, counts))
+    return steps
+
+
+def _refine_step(
+    height: Callable[[float], float], grid: np.ndarray, best: int, steps: np.ndarray
+) -> float:
+    """Close in on the best of the ``steps`` at which a function jumps, from a grid of some."""
+    while True:
+        near = steps[
+            (steps >= grid[max(best - 1, 0)]) & (steps <= grid[min(best + 1, len(grid) - 1)])
+        ]
+        if len(near) <= 3:
+            return float(grid[best])
+        grid = np.union1d(near[np.linspace(0, len(near) - 1, 21).round().astype(int)], grid[best])
+        best = int(np.argmax([height(gamma) for gamma in grid]))
 
 
 def _given_gamma(

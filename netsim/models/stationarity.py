@@ -67,7 +67,7 @@ def stationary_mean(model: "Model", graph: Graph, covariates: Any) -> np.ndarray
         raise InputError("the stationary mean is known only for a linear mean: simulate it")
     if not is_stationary(model, graph):
         raise InputError("the model is not stationary on this graph, so it has no such mean")
-    return linear_mean(model, graph, offsets(model, graph, pd.RangeIndex(1), covariates)[0])
+    return linear_mean(model, graph, offsets(model, graph, pd.RangeIndex(0), covariates)[0])
 
 
 def offsets(model: "Model", graph: Graph, times: pd.Index, covariates: Any) -> np.ndarray:
