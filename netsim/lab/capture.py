@@ -10,6 +10,8 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is limited too)
 from threadpoolctl import ThreadpoolController
 
+from netsim.errors import ExplosionError
+
 # These speak of the process, not the replicate, and would differ from run to run.
 _NOT_KEPT = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 _LONGEST = 300
@@ -61,5 +63,7 @@ def reason(error: BaseException) -> str:
         if isinstance(cause, KeyboardInterrupt | MemoryError):
             raise cause
         cause = cause.__context__
+    if isinstance(error, ExplosionError):  # its details would give each replicate its own reason
+        return "the path exploded (a replay names the step)"
     ours = type(error).__module__.startswith("netsim.")
     return (str(error) if ours else f"{type(error).__name__}: {error}")[:_LONGEST]

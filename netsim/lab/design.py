@@ -17,8 +17,8 @@ from netsim.lab import kinds
 from netsim.lab.build import Sources, assigned, build
 from netsim.lab.cell import Cell, Simulator
 from netsim.lab.generators import GraphFile, UserModel
-from netsim.lab.grid import Grid
-from netsim.lab.results import BOOKKEEPING_BYTES, Results
+from netsim.lab.grid import Grid, case_identity
+from netsim.lab.results import BOOKKEEPING_BYTES, COPIES, Results
 from netsim.lab.spec import Spec, as_json, as_tables, check_keys, digest, kind_of, located
 from netsim.lab.versions import library_versions
 
@@ -72,7 +72,7 @@ class Design:
         count = self.grid.size * self.replications
         each = sum(8 * max(len(known), 1) + BOOKKEEPING_BYTES for known in columns.values())
         what = f"the result of {self.grid.size:,} cells by {self.replications:,} replicates"
-        _memory.require(2 * count * each, what)
+        _memory.require(COPIES * count * each, what)
         if self.target and not any("pvalue" in known or not known for known in columns.values()):
             raise InputError("target_mcse is about rejection rates, and no analysis is a test")
         attrs = {
@@ -118,8 +118,8 @@ class Design:
             for value, shown in zip(values, self.spec["sweep"][key], strict=True):
                 yield f"for {key} = {json.dumps(shown)}, ", key, value
         for case in self._tables.get("cases", []):
-            for key, value in case.items():
-                yield f"for {key} = {json.dumps(as_json(value))}, ", key, value
+            where = f"for {case_identity(as_json(case))}, "
+            yield from ((where, key, value) for key, value in case.items())
 
     def _settings(self, position: tuple[int, ...]) -> Spec:
         changes: Spec = {}

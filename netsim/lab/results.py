@@ -16,6 +16,8 @@ from netsim.lab.spec import Spec
 FORMAT_VERSION = 1
 NOTES = ("reason", "warning")
 BOOKKEEPING_BYTES = 9
+COPIES = 3
+"""While results are saved, memory holds the records, their Dataset and the file's content."""
 
 _STATUS = {
     "flag_values": np.array([NOT_RUN, DONE, FAILED], np.int8),
@@ -37,7 +39,8 @@ class Records:
     def declare(self, columns: Iterable[Column]) -> None:
         """Make room for columns that are new."""
         new = [column for column in columns if column not in self.columns]
-        _memory.require(2 * 8 * self.status.size * len(new), f"a result of {len(new):,} quantities")
+        size = COPIES * 8 * self.status.size * len(new)
+        _memory.require(size, f"a result of {len(new):,} quantities")
         self.columns |= {column: np.full(self.status.shape, np.nan) for column in new}
 
     def add(self, where: tuple[int, slice], outcome: Outcome) -> None:

@@ -4,22 +4,20 @@ Every file is written whole under another name and then renamed, so a kill at an
 folder that can be read. Nothing here is pickled: opening results never runs code.
 """
 
-import errno
+import io
 import json
 import os
-import shutil
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 import filelock
 import numpy as np
 import xarray as xr
 
-from netsim import _memory
 from netsim.errors import InputError, warn
 from netsim.lab.batch import Batch, Outcome
 from netsim.lab.results import FORMAT_VERSION, Results
@@ -122,20 +120,18 @@ class Writer:
                 numbers += [outcome.values.ravel(), outcome.reason, outcome.warning]
         text = np.frombuffer(json.dumps(index).encode(), np.uint8)
         file = self._folder / CHECKPOINTS / f"{self._layout}-{uuid.uuid4().hex}.npz"
-        with _replacing(file) as draft, draft.open("wb") as stream:
+        with _replacing(file) as stream:
             np.savez(stream, index=text, numbers=np.concatenate(numbers))
         self._unsaved.clear()
         self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
 
     def _rewrite(self) -> None:
         """Put everything into results.nc, after which the checkpoints are not needed."""
-        began, dataset = time.monotonic(), self._results.to_dataset()
-        with _replacing(self._folder / RESULTS) as draft:
-            # HDF5 does not recover well from a failed write, so look before it starts.
-            if dataset.nbytes + 2**16 > shutil.disk_usage(self._folder).free:
-                needed = _memory.size_text(dataset.nbytes + 2**16)
-                raise OSError(errno.ENOSPC, f"the disk is full, and {needed} is needed")
-            dataset.to_netcdf(draft, engine="h5netcdf")
+        began, content = time.monotonic(), io.BytesIO()
+        # In memory first, since HDF5 crashes the process when a disk or a quota is full.
+        self._results.to_dataset().to_netcdf(content, engine="h5netcdf")
+        with _replacing(self._folder / RESULTS) as stream:
+            stream.write(content.getbuffer())
         _remove_checkpoints(self._folder)
         self._behind, self._rewrite_took = False, time.monotonic() - began
         self._next_rewrite = time.monotonic() + max(_REWRITE_SECONDS, 100 * self._rewrite_took)
@@ -150,18 +146,18 @@ def _remove_checkpoints(folder: Path) -> None:
 
 
 @contextmanager
-def _replacing(file: Path) -> Iterator[Path]:
+def _replacing(file: Path) -> Iterator[BinaryIO]:
     draft = file.with_name(file.name + _DRAFT)
     try:
         file.parent.mkdir(exist_ok=True)
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
+        with draft.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
         os.replace(draft, file)
-    except (OSError, RuntimeError) as error:
-        why = os.strerror(code) if (code := getattr(error, "errno", None)) else error
+    except OSError as error:
         raise OSError(
-            f"cannot write {file}: {why}. Earlier results are intact: run again to go on"
+            f"cannot write {file}: {error.strerror}. Earlier results are intact: run again to go on"
         ) from error
     finally:
         draft.unlink(missing_ok=True)

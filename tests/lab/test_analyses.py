@@ -181,9 +181,12 @@ def test_the_first_nodes_of_a_graph_file_are_swept(tmp_path):
 
 
 def test_an_exploding_cell_fails_alone():
-    results = run(drift_study(model=PNAR, sweep={"model.ar": [0.2, 2]}, replications=2))
+    study = drift_study(model=PNAR, sweep={"model.ar": [0.2, 2]}, replications=2)
+    results = run(study)
     assert results.drift_status.values.tolist() == [[1, 1], [2, 2]]
-    assert ns.failures(results).message.str.contains("simulation failed: the path exploded").all()
+    assert "simulation failed: the path exploded" in ns.failures(results).message.item()
+    with pytest.raises(ns.ExplosionError, match="exploded at step"):
+        study.replay(ar=2)
 
 
 def test_a_fit_that_cannot_be_tested_says_why():

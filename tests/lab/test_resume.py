@@ -95,17 +95,29 @@ def test_damaged_results_are_refused_and_left_alone(tmp_path):
     assert file.read_bytes() == half
 
 
-@pytest.mark.parametrize("writer", [(xr.Dataset, "to_netcdf"), (np, "savez")], ids=lambda w: w[1])
-def test_a_full_disk_is_a_clear_error(writer, tmp_path, monkeypatch):
+def test_a_full_quota_is_a_clear_error(tmp_path):
+    resource = pytest.importorskip("resource")
+    earlier, larger = run(field_study(), tmp_path), field_study(replications=2000)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OSError, match=r"cannot write .*results\.nc: .*are intact"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, usual[1]))
+        try:
+            run(larger, tmp_path)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert_same(ns.open_results(tmp_path), earlier)
+    assert not list(tmp_path.rglob("*.draft"))
+
+
+def test_a_disk_that_fills_mid_run_is_a_clear_error(tmp_path, monkeypatch):
     def full(*_, **__):
-        raise OSError(errno.ENOSPC, "no space")
+        raise OSError(errno.ENOSPC, "No space left")
 
     earlier, larger = run(field_study(), tmp_path), field_study(replications=30)
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*are intact"):
-        patch.setattr(*writer, full)
+        patch.setattr(np, "savez", full)
         run(larger, tmp_path)
     assert_same(ns.open_results(tmp_path).isel(replicate=slice(20)), earlier)
-    assert not list(tmp_path.rglob("*.draft"))
     assert_same(run(larger, tmp_path), run(larger))
 
 

@@ -187,6 +187,16 @@ def test_a_changed_closure_is_noticed(tmp_path):
         run(study(np.arange(10.0)), tmp_path)
 
 
+def test_an_edit_is_noticed_among_functions_of_one_name(tmp_path):
+    def study(first):
+        second = {"analyses.own": lambda data: 2.0, "graph_draw": 1}
+        return field_study(cases=[{"analyses.own": first}, second])
+
+    run(study(lambda data: 1.0), tmp_path)
+    with pytest.raises(ns.InputError, match="has been edited"):
+        run(study(lambda data: 3.0), tmp_path)
+
+
 def test_a_function_travels_with_the_modules_beside_it(own_file):
     design = own_file()._design()
     packed = usercode.pack(design.cells, design.user_modules)
