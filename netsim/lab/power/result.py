@@ -90,9 +90,7 @@ class PowerAnalysis:
             "size-adjusted": map(_rate, curve.adjusted, curve.adjusted_mcse),
             "chi2 power": map(_rate, curve.approximate_rate),
             f"steps for {self.target}": map(self._steps, curve.steps, curve.steps_mcse),
-            "chi2 steps": [
-                f"{n:,.0f}" if math.isfinite(n) else "" for n in curve.approximate_steps
-            ],
+            "chi2 steps": map(self._approximate_steps, curve.approximate_steps),
             "valid": [f"{count:,}" for count in curve.valid],
         }
         table = pd.DataFrame({name: list(texts) for name, texts in columns.items()}).iloc[1:]
@@ -115,6 +113,12 @@ class PowerAnalysis:
         if math.isinf(steps):
             return f"over {self.max_steps:,}"
         return f"at most {steps:,.0f}" if math.isnan(error) else f"{steps:,.0f} ({error:,.0f})"
+
+    def _approximate_steps(self, steps: float) -> str:
+        # Far past the series, this is mostly the noise of the one path behind it.
+        if steps > self.max_steps:
+            return f"over {self.max_steps:,}"
+        return "" if math.isnan(steps) else f"{steps:,.0f}"
 
 
 def _rate(rate: float, error: float | None = None) -> str:
