@@ -87,6 +87,13 @@ def test_the_search_finds_the_steps_even_if_power_grows_otherwise(needed, growth
     assert error / steps == pytest.approx(0.0322, rel=0.05)
 
 
+@pytest.mark.parametrize("needed", [60, 130, 200])
+def test_the_search_settles_where_its_guesses_overshoot(needed):
+    (steps, _), tried = searched(lambda steps: 7.849 * (steps / needed) ** 2.5)
+    assert steps == pytest.approx(needed, rel=0.04)
+    assert len(tried) <= 7
+
+
 def test_the_search_stops_at_its_ends_and_skips_hopeless_series():
     assert searched(lambda steps: 1000)[0][0] == 20
     answer, tried = searched(lambda steps: 7.849 * steps / 1100, most=1000)

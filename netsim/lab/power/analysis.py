@@ -210,10 +210,12 @@ def _simulated(
     ]
     results = bench.run(trials).rename(case="effect")
     results = results.assign_coords(effect=[effect for _, effect, _ in trials])
-    return {
-        name: results.isel(effect=[trial[0] is experiment for trial in trials])
-        for name, experiment in experiments.items()
-    }
+    parts = {}
+    for name, experiment in experiments.items():
+        parts[name] = results.isel(effect=[trial[0] is experiment for trial in trials]).copy()
+        if law := experiment.analysis._reference():  # which a study of mixed tests cannot record
+            parts[name]["test_pvalue"].attrs["reference"] = law
+    return parts
 
 
 def _size(experiment: Experiment, results: xr.Dataset) -> dict[str, Any]:

@@ -141,7 +141,7 @@ class Experiment:
             path = draw(np.random.default_rng(self.bench.seed))
         except ExplosionError:
             return math.nan
-        options = {"weights": model.weights, "stationary": fit._options.stationary}
+        options: Any = {"weights": model.weights, "stationary": fit._options.stationary}
         linear = model.fit(path, fit.graph, lags=fit.lags, covariates=covariates, **options)
         form = InterceptDrift(gamma=effect, delay=self.analysis.delay)
         return drift_noncentrality(linear, model.intercept, form)

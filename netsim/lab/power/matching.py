@@ -99,7 +99,7 @@ def _copula(
         return float(family.products(z).sum() / pairs / np.mean(z[known] ** 2))
 
     def simulated(tau: float) -> float:
-        noise = {"dispersion": dispersion, "copula": family.copula(tau) if tau else None}
+        noise: Any = {"dispersion": dispersion, "copula": family.copula(tau)}
         model = PNAR(intercept=0.0, network=0.0, ar=0.0, effects={"mean": 1.0}, **noise)
         draw = model._sampler(fit.graph, len(means), burn_in=0, covariates={"mean": means})
         repeats = min(_SIMULATED_ROWS / len(means), _SIMULATED_EVENTS / (means + 1).sum())

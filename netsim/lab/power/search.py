@@ -1,7 +1,7 @@
 """The search for the number of steps that gives a test a target power."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from netsim.lab.power.noncentral import chi2_noncentrality
 
@@ -25,6 +25,7 @@ class StepSearch:
     df: int
     answer: tuple[float, float] | None = None
     """The steps, infinite past ``most``, and their Monte Carlo error."""
+    _ends: dict[bool, tuple[int, float]] = field(default_factory=dict, init=False)
 
     def update(self, rate: float, valid: int) -> None:
         """Take in the rejection rate at `steps`, and set either new `steps` or the `answer`."""
@@ -52,6 +53,13 @@ class StepSearch:
         ):
             self.answer = math.inf, math.nan
         else:
-            self.steps = round(
-                min(max(guess, self.steps / _MOST_SHRINKING, FEWEST_STEPS), self.most)
-            )
+            guess = self._bracketed(guess, rate)
+            self.steps = round(min(max(guess, FEWEST_STEPS), self.most))
+
+    def _bracketed(self, guess: float, rate: float) -> float:
+        """Once the target lies between two lengths, interpolate: guesses could swing about it."""
+        self._ends[rate < self.target] = self.steps, math.log(guess / self.steps)
+        if len(self._ends) < 2:
+            return max(guess, self.steps / _MOST_SHRINKING)
+        (short, lack), (long, excess) = self._ends[True], self._ends[False]
+        return short * (long / short) ** min(max(lack / max(lack - excess, 1e-9), 0.2), 0.8)
