@@ -44,7 +44,7 @@ def _operator(matrices: list[sparse.csr_array], nodes: int) -> Stages:
         members=rows.indices.astype(np.uint32),
         weights=np.empty(0) if equal else rows.data,
         sizes=np.maximum(sizes, 1.0),
-        order=np.argsort(np.arange(nodes) // _SORTED_ROWS * nodes + sizes).astype(np.uint32),
+        order=np.argsort(np.arange(nodes) // _SORTED_ROWS * (nodes + 1) + sizes).astype(np.uint32),
         listeners=listeners,
     )
 

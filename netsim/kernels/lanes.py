@@ -127,6 +127,20 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 
 @_instruction
+def masked(_: Any, masks: Any, value: Any) -> Any:
+    """A float where a byte is 255, and 0 where it is 0."""
+    lanes = Lanes(types.float64, masks.width)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), lanes.width)
+        floats = _spread(context, builder, values[1], value, lanes)
+        kept = builder.and_(builder.sext(values[0], words), builder.bitcast(floats, words))
+        return builder.bitcast(kept, floats.type)
+
+    return lanes(masks, value), emit
+
+
+@_instruction
 def any_of(_: Any, mask: Any) -> Any:
     """Whether a comparison holds in any lane."""
     bits = ir.IntType(mask.width)

@@ -3,16 +3,17 @@
 A missing neighbour (NaN) is left out and the others are reweighted; the mean of none is 0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.kernels.jit import Floats, inline, kernel, subroutine
-from netsim.kernels.lanes import load, spread, store
+from netsim.kernels.lanes import lane, load, masked, spread, store
 
 BLOCK = 256
 """How many nodes' sums of counts are held in registers at once, as bytes."""
+_MASKED = 32
 _TIMES = 16
 
 
@@ -26,7 +27,7 @@ class Stages(NamedTuple):
     sizes: Floats
     """(stage, node): the number of neighbours, or 1 if there are none."""
     order: NDArray[np.uint32]
-    """(stage, node): nearby rows by length, so that the processor foresees where each ends."""
+    """(stage, node): the rows by rising length, within runs of a multiple of four."""
     listeners: NDArray[np.uint8]
     """(stage, block, node, BLOCK): 255 for each node of a block that listens. Empty if sparse."""
 
@@ -69,20 +70,44 @@ def _sum_bytes(
 
 
 @inline
+def _sum_masked(listeners: NDArray[np.uint8], values: Floats, first: int, out: Floats) -> None:
+    """Pass each value to the 32 nodes from ``first`` of a block, where they listen."""
+    sums = spread(0.0, _MASKED)
+    for node in range(values.size):
+        sums += masked(load(listeners, node * BLOCK + first, _MASKED), values[node])
+    if first + _MASKED <= out.size:
+        store(out, first, sums)
+    else:
+        for i in range(first, out.size):
+            out[i] = lane(sums, i - first)
+
+
+@inline
+def _finish_row(
+    members: NDArray[np.uint32], values: Floats, total: float, edge: Any, end: Any
+) -> float:
+    while edge < end:
+        total, edge = total + values[members[edge]], edge + np.uint64(1)
+    return total
+
+
+@inline
 def _sum_edges(stages: Stages, stage: int, values: Floats, out: Floats) -> None:
-    starts, members = stages.starts[stage * out.size :], stages.members
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    for i in stages.order[stage]:
-        edge, end = np.uint64(starts[i]), np.uint64(starts[i + one])
-        a = b = c = d = 0.0  # four sums, so that an addition need not wait for the last
-        while edge + three < end:
-            a, b = a + values[members[edge]], b + values[members[edge + one]]
-            c, d = c + values[members[edge + two]], d + values[members[edge + three]]
-            edge += np.uint64(4)
-        a += values[members[edge]] if edge < end else 0.0
-        b += values[members[edge + one]] if edge + one < end else 0.0
-        c += values[members[edge + two]] if edge + two < end else 0.0
-        out[i] = (a + b) + (c + d)
+    """Four rows of about one length go together, so that no addition waits for the last."""
+    starts, members, order = stages.starts[stage * out.size :], stages.members, stages.order[stage]
+    ends, last = starts[1:], out.size - 1
+    for k in range(0, out.size, 4):
+        p, q = order[k], order[min(k + 1, last)]
+        r, s = order[min(k + 2, last)], order[min(k + 3, last)]
+        shortest = np.uint64(ends[p] - starts[p])
+        a = b = c = d = 0.0
+        for j in range(shortest):
+            a, b = a + values[members[starts[p] + j]], b + values[members[starts[q] + j]]
+            c, d = c + values[members[starts[r] + j]], d + values[members[starts[s] + j]]
+        out[p] = a
+        out[q] = _finish_row(members, values, b, starts[q] + shortest, ends[q])
+        out[r] = _finish_row(members, values, c, starts[r] + shortest, ends[r])
+        out[s] = _finish_row(members, values, d, starts[s] + shortest, ends[s])
 
 
 @subroutine
@@ -113,6 +138,10 @@ def stage_mean(
     elif stages.weights.size or _has_gaps(values):
         _mean_of_present(stages, stage, values, out)
         return
+    elif blocks and nodes * (nodes + _MASKED) < 4 * edges:
+        for first in range(0, nodes, _MASKED):
+            block = first // BLOCK
+            _sum_masked(stages.listeners[stage, block], values, first % BLOCK, out[block * BLOCK :])
     else:
         _sum_edges(stages, stage, values, out)
     for i in range(nodes):
