@@ -70,7 +70,7 @@ def test_linearity_on_flu_from_the_command_line():
         (["test", *FILES, "--against", "drift", "--link", "log"], "not linear"),
         (["test", *FILES, "--against", "smooth", "--grid", "many"], "--grid"),
         (["test", "absent.csv", FILES[1], "--against", "drift"], "absent.csv"),
-        (["fit", *FILES[::-1]], "edges.csv"),
+        (["fit", *FILES[::-1]], "neither a square matrix"),
         (["fot"], "fot"),
     ],
 )
