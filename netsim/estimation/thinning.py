@@ -38,9 +38,11 @@ def log_masses(
     rates: np.ndarray,
     terms: list[tuple[int, int]],
     coefficients: np.ndarray,
+    *,
+    derivatives: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What the kernel `thinning_likelihood` writes, with 0 for missing counts."""
-    size = 1 + len(terms)
+    size = 1 + len(terms) if derivatives else 0
     out = tuple(np.zeros(counts.shape + shape) for shape in [(), (size,), (size, size)])
     by_node = np.broadcast_to(coefficients, (len(terms), counts.shape[1])).copy()
     thinning_likelihood(stages, past, counts, rates, np.array(terms, np.int64), by_node, *out)
@@ -60,7 +62,7 @@ def _evaluate(design: Design, theta: np.ndarray) -> Terms:
         counts = counts if block.kept is None else np.where(block.kept, counts, np.nan)
         past = design.series[block.times.start : block.times.stop + design.first - 1]
         masses, first, second = log_masses(
-            design.stages, past, counts, rates, terms, theta[places[thinned]]
+            design.stages, past, counts, rates, terms, theta[places[thinned]], derivatives=True
         )
         objective += masses.sum()
         chain = np.where(thinned[:, None, None], 1.0, block.columns)

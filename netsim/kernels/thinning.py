@@ -81,6 +81,11 @@ def _saddle(count: float, rate: float, trials: Floats, p: Floats) -> tuple[float
 
 
 @inline
+def _inverse(z: complex) -> complex:
+    return z.conjugate() * (1 / (z.real**2 + z.imag**2))
+
+
+@inline
 def _power(base: complex, exponent: float) -> complex:
     result, left = 1 + 0j, np.int64(exponent)
     while left:
@@ -125,21 +130,22 @@ def _log_mass(
         if value.real**2 + value.imag**2 < 1e-34:  # |G| only falls from here on
             break
         value *= 2 if point else 1  # the conjugate point
-        slope[:], slope[0] = 0, z - 1
-        for c in range(p.size):
-            change = share[c] * (z - 1) / (1 + p[c] * (z - 1))
-            slope[owner[c]] += trials[c] * change
-            hessian[owner[c], owner[c]] -= (value * trials[c] * change * change).real
         mass += value.real
-        for a in range(slope.size):
-            gradient[a] += (value * slope[a]).real
-            for b in range(slope.size):
-                hessian[a, b] += (value * slope[a] * slope[b]).real
-    for a in range(slope.size):
+        if gradient.size:
+            slope[:], slope[0] = 0, z - 1
+            for c in range(p.size):
+                change = share[c] * (z - 1) * _inverse(1 + p[c] * (z - 1))
+                slope[owner[c]] += trials[c] * change
+                hessian[owner[c], owner[c]] -= (value * trials[c] * change * change).real
+            for a in range(gradient.size):
+                first = value * slope[a]
+                gradient[a] += first.real
+                for b in range(a + 1):
+                    hessian[a, b] += first.real * slope[b].real - first.imag * slope[b].imag
+    for a in range(gradient.size):
         gradient[a] /= mass
-    for a in range(slope.size):
-        for b in range(slope.size):
-            hessian[a, b] = hessian[a, b] / mass - gradient[a] * gradient[b]
+        for b in range(a + 1):
+            hessian[a, b] = hessian[b, a] = hessian[a, b] / mass - gradient[a] * gradient[b]
     return log_scale + math.log(mass / points)
 
 
@@ -159,7 +165,8 @@ def thinning_likelihood(
 
     Row t of ``counts`` follows the rows of ``past`` up to ``t + len(past) - len(counts)``. Each
     row of ``terms`` is a lag from 1 and a stage, which is 0 for the node itself; ``coefficients``
-    is (term, node), below 1. Derivatives are in the rate, then in the terms.
+    is (term, node), below 1. Derivatives are in the rate, then in the terms; they are skipped if
+    their arrays are empty.
     """
     (times, nodes), lags = counts.shape, past.shape[0] - counts.shape[0] + 1
     pools = np.empty((3, lags * nodes))

@@ -100,13 +100,7 @@ class GNARI(Model):
         regressors = [joined, *neighbour_means(stages, joined)]
         for chance, (j, r) in zip(chances, terms, strict=True):
             flat_rates -= chance * regressors[r][lags - j :][:rows]
-        masses = log_masses(
-            stages,
-            joined,
-            flat_counts,
-            np.maximum(flat_rates, MARGIN),
-            terms,
-            np.minimum(chances, 1 - MARGIN),
-        )[0]
+        law = np.maximum(flat_rates, MARGIN), terms, np.minimum(chances, 1 - MARGIN)
+        masses = log_masses(stages, joined, flat_counts, *law, derivatives=False)[0]
         masses = np.pad(masses, ((0, lags - 1), (0, 0))).reshape(paths, -1, nodes)
         return np.where(np.isnan(counts), np.nan, masses)[:, :steps]

@@ -102,9 +102,9 @@ def _search_grid(form: type[Nonlinear], options: "Options", design: Design) -> n
 
 
 def _thresholds(design: Design, counts: bool) -> np.ndarray:
-    """All that a test tells apart. In counts that are mostly 0, those of the positive means."""
+    """All that a test tells apart. Counts that are often 0 add those of their positive means."""
     steps, x = gamma_grid(Threshold, "all", design, counts), design.means[0]
-    if counts and len(steps) < 3 and (x > 0).any():
+    if counts and x.min() == 0 < x.max():
         return np.union1d(steps, Threshold._grid(np.where(x > 0, x, np.nan), None, counts))
     return steps
 

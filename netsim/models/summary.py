@@ -75,7 +75,7 @@ def _caveats(fit: "Fit") -> Iterator[str]:
             yield f"  and {more:,} more"
     if np.isnan(fit._criteria.bic):
         yield f"AIC and BIC are not defined: {SINGULAR}."
-    if fit._options.nonlinear in ("smooth", "threshold"):
+    if fit._options.nonlinear is not None:
         yield "These p-values do not test linearity: use linearity_test on the linear fit."
     if fit.counts:
         yield from _overdispersion(fit)
