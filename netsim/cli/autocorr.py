@@ -47,7 +47,7 @@ _OWN_OPTIONS = {
 @click.option("--cuts", help="For similarity and entropy: where categories meet, such as -1,0,1.")
 @click.option("--sar", type=int, metavar="ORDER", help="Fit a SAR model and test its residuals.")
 @click.option("--draws", type=int, help="Permutations (999) or bootstrap draws (499).")
-@click.option("--seed", type=int, help="Makes the draws repeatable.")
+@click.option("--seed", type=click.IntRange(0), help="Makes the draws repeatable.")
 @click.option("--directed", is_flag=True, help="Each source listens to its target only.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(

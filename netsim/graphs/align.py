@@ -116,7 +116,7 @@ def is_series(data: Any) -> bool:
     if isinstance(data, Mapping | list | tuple) and not sparse.issparse(data):
         first = next(iter(data.values() if isinstance(data, Mapping) else data), None)
         return isinstance(first, list | tuple | np.ndarray | pd.Series)
-    shape = getattr(data, "shape", ())
+    shape: tuple[int, ...] = getattr(data, "shape", ())
     return len(shape) == 2 and shape[1] != 1
 
 

@@ -100,7 +100,7 @@ def _matrix(table: Table, numbers: ToNumbers) -> pd.DataFrame | None:
     top, left = int(both or height > width), int(both or width > height)
     block = np.nan_to_num(_numbers(cells[top:, left:]), posinf=np.inf)
     if len(block) < 4 and not (both and same):
-        if np.isinf(block).any() or not is_adjacency(block):
+        if len(block) < 2 or np.isinf(block).any() or not is_adjacency(block):
             return None
         if height != width and block.diagonal().any():
             return None

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import netsim as ns
+from netsim import testing
 from netsim.io.write import write_csv
 
 AWKWARD = [
@@ -59,6 +60,29 @@ def test_a_graph_round_trips(tmp_path, labels, directed, data):
     graph = ns.Graph.from_edges(pairs, labels, directed, weights=weights, distances=distances)
     write_csv(graph.edges, tmp_path / "edges.csv")
     assert ns.read_graph(tmp_path / "edges.csv", directed).subgraph(labels) == graph
+
+
+@pytest.mark.filterwarnings("error")
+@given(
+    testing.graphs(min_nodes=3, max_nodes=5), st.sampled_from(["both", "top", "left", "neither"])
+)
+def test_any_adjacency_matrix_is_read_as_one(tmp_path, graph, labelled):
+    matrix = pd.DataFrame(graph.adjacency.toarray(), list(graph.labels), list(graph.labels))
+    top, left = labelled in ("both", "top"), labelled in ("both", "left")
+    matrix.to_csv(tmp_path / "matrix.csv", header=top, index=left, float_format="%g")
+    found = ns.read_graph(tmp_path / "matrix.csv", graph.directed)
+    assert (
+        labelled == "neither" or found._unlabelled or list(found.labels) == list(map(str, matrix))
+    )
+    np.testing.assert_array_equal(found.adjacency.toarray() != 0, matrix != 0)
+
+
+@pytest.mark.filterwarnings("ignore::netsim.DataWarning")
+@given(testing.graphs(min_nodes=4, max_nodes=5, connected=True), st.booleans())
+def test_any_list_of_edges_is_read_as_one(tmp_path, graph, header):
+    graph.edges.to_csv(tmp_path / "edges.csv", header=header, index=False, float_format="%g")
+    found = ns.read_graph(tmp_path / "edges.csv", graph.directed)
+    assert found.subgraph(graph.labels) == graph
 
 
 @given(labels, st.data())
