@@ -84,6 +84,12 @@ def _netcdf(content: bytes, name: str | None) -> Any:
     import xarray as xr
 
     engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
+    if engine == "h5netcdf":
+        import h5py
+
+        # h5netcdf prints a stray traceback when it fails this early on a damaged file.
+        with h5py.File(io.BytesIO(content)) as file:
+            dict(file.attrs)
     with xr.open_dataset(io.BytesIO(content), engine=engine) as dataset:
         planes = [str(key) for key, variable in dataset.items() if variable.ndim == 2]
         array = dataset[_pick(planes, name)]

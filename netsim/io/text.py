@@ -23,6 +23,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Told by their marks or zeros before any guessing, in which a short line could pass for them.
+_WIDE = [f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_le", "_be")]
 _PEAK_BYTES_PER_BYTE = 12
 _CHUNK = 2**24
 
@@ -141,7 +143,7 @@ def _legacy_text(content: bytes) -> str:
         from charset_normalizer import from_bytes
 
         lines = [line for line in content.splitlines() if not line.isascii()]
-        if (best := from_bytes(b"\n".join(lines[:1000])).best()) is None:
+        if (best := from_bytes(b"\n".join(lines[:1000]), cp_exclusion=_WIDE).best()) is None:
             raise InputError("is not text in a known encoding: save it as UTF-8")
         encoding = best.encoding
         with parsing(f"{encoding} text"):

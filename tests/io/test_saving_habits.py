@@ -143,6 +143,12 @@ def test_a_guess_is_said(saved, kind, habit, said):
         pd.testing.assert_frame_equal(read(kind, saved(habit(CLEAN[kind]))), expected)
 
 
+@pytest.mark.parametrize("comment", ["# 奖慈吵列", "# 模型 设置", "# 这是一个研究文件"])
+def test_a_short_foreign_comment_does_not_garble_the_rest(saved, comment):
+    with pytest.warns(ns.DataWarning, match="not UTF-8"):
+        assert read_text(saved(f"{comment}\nseed = 1\n".encode("gbk"))).endswith("\nseed = 1\n")
+
+
 def test_an_encoding_can_be_given(saved):
     path = saved("node,x\nŁódź,1\n".encode("cp1250"))
     assert list(ns.read_nodes(path, encoding="cp1250").index) == ["Łódź"]
