@@ -12,10 +12,15 @@ from typing import Any
 from netsim.errors import InputError
 
 _ONE_THREAD = ("OMP", "MKL", "OPENBLAS", "NUMBA")
-_SETTINGS = {
+SETTINGS = {
     # A long replicate may keep a worker from answering; a dead one closes its connection.
     "distributed.scheduler.worker-ttl": None,
+    # Dask's watch on itself would take its time from the workers' cores.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 _DEATHS_IN_A_ROW = 8
 
@@ -81,7 +86,7 @@ def local_cluster(count: int) -> Iterator[tuple[Any, Callable[[bool], None]]]:
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.CRITICAL)
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="netsim-"))
-        stack.enter_context(dask.config.set(_SETTINGS | {"temporary-directory": scratch}))
+        stack.enter_context(dask.config.set(SETTINGS | {"temporary-directory": scratch}))
         options = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
         scheduler = {"cls": Scheduler, "options": options | {"dashboard": False}}
         cluster = stack.enter_context(SpecCluster(scheduler=scheduler))

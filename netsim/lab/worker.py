@@ -24,9 +24,10 @@ async def _serve() -> None:
     from distributed import Worker
 
     import netsim.lab.study  # noqa: F401  (loaded while the scheduler starts)
+    from netsim.lab.local import SETTINGS
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(SETTINGS)
     address, scratch = (sys.stdin.readline().strip() for _ in range(2))
     if not scratch:
         return
