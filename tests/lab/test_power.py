@@ -181,6 +181,7 @@ def test_the_command_gives_the_numbers_of_the_function(tmp_path):
     [
         ({"effects": 0.5}, "belongs to one test"),
         ({"against": "smoth"}, "did you mean 'smooth'"),
+        ({"against": "smooth", "effects": -5}, "the effect -5 against smooth"),
         (drift(0), "other than 0"),
         ({"against": "drift", "gamma": 1}, "give it as effects"),
         ({"target": 0.01}, "target"),

@@ -11,6 +11,7 @@ from netsim.errors import ExplosionError
 from netsim.inference.linearity import LinearityResult
 from netsim.lab.analyses import Linearity
 from netsim.lab.power.noncentral import drift_noncentrality
+from netsim.lab.spec import located
 from netsim.lab.study import Study
 from netsim.lab.summaries import rejection_rates
 from netsim.models.base import Model
@@ -100,7 +101,8 @@ class Experiment:
         if against == "threshold":
             alpha = [0.0, *alpha, *[0.0] * model.lags]
         fields: Any = {"alpha": alpha, "gamma": self.gamma, "delay": delay}
-        return model.replace(nonlinear=FORMS[against](**fields))
+        with located(f"the effect {effect:g} against {against}"):
+            return model.replace(nonlinear=FORMS[against](**fields))
 
     def telling_effects(self) -> list[float]:
         """Five effects up to about where the power levels off, as small pilot studies find it."""
