@@ -16,7 +16,10 @@ FILES = [str(FLU / "series.csv"), str(FLU / "edges.csv")]
 
 def python(program, **environment):
     done = subprocess.run(
-        [sys.executable, "-c", program], env=os.environ | environment, capture_output=True, text=True
+        [sys.executable, "-c", program],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -32,9 +32,7 @@ def test_the_readme_study_gives_its_row_of_table_s1():
         assert abs(ours - printed) < 3.3 * np.sqrt(noise + (1 + 1 / 5) * spread**2)
 
 
-@pytest.mark.parametrize(
-    "path", sorted(STUDIES.glob("*/*.toml")), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("path", sorted(STUDIES.glob("*/*.toml")), ids=lambda path: path.stem)
 def test_each_study_runs_a_replicate(path, request, tmp_path):
     text = path.read_text(encoding="utf-8")
     if "immuno.csv" in text:

@@ -10,7 +10,7 @@ from netsim.inference.scores import backtest
 from netsim.io.write import write_csv
 
 
-def _number_or_auto(context: click.Context, option: click.Parameter, text: str) -> float | str:
+def _number_or_auto(context: click.Context, option: click.Parameter, text: Any) -> float | str:
     return text if text == "auto" else click.FLOAT.convert(text, option, context)
 
 

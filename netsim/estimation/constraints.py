@@ -14,7 +14,7 @@ class Constraints(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     sums: Sequence[Sequence[int]] = ()
-    groups: Sequence[np.ndarray] = ()
+    groups: Sequence[np.ndarray] | np.ndarray = ()
 
     @classmethod
     def free(cls, size: int) -> "Constraints":
@@ -34,8 +34,9 @@ class Constraints(NamedTuple):
 
     def binding(self, theta: np.ndarray, names: Sequence[str]) -> tuple[str, ...]:
         """The constraints that hold with equality, in words."""
-        said = [f"{names[j]} >= {self.lower[j]:.2g}" for j in np.flatnonzero(theta <= self.lower)]
-        said += [f"{names[j]} <= {self.upper[j]:.2g}" for j in np.flatnonzero(theta >= self.upper)]
+        low, high = (np.flatnonzero(m).tolist() for m in (theta <= self.lower, theta >= self.upper))
+        said = [f"{names[j]} >= {self.lower[j]:.2g}" for j in low]
+        said += [f"{names[j]} <= {self.upper[j]:.2g}" for j in high]
         for members in self.sums:
             if theta[list(members)].sum() <= _TOUCHING * np.abs(theta[list(members)]).sum():
                 said.append(" + ".join(names[j] for j in members) + " >= 0")

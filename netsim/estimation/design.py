@@ -207,4 +207,5 @@ def _kept(series: np.ndarray, lags: int) -> np.ndarray | None:
     if not np.isnan(series.min()):
         return None
     present = ~np.isnan(series)
-    return np.lib.stride_tricks.sliding_window_view(present, lags + 1, axis=0).all(axis=-1)
+    windows = np.lib.stride_tricks.sliding_window_view(present, lags + 1, axis=0)
+    return np.asarray(windows.all(axis=-1))

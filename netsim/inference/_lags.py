@@ -57,7 +57,8 @@ class NodeLags:
             if self._bins is None:
                 done = walk_hops(self._indptr, self._indices, *room)
             else:
-                done = walk_lengths(self._indptr, self._indices, *self._bins, *room)
+                lengths, edges = self._bins
+                done = walk_lengths(self._indptr, self._indices, lengths, edges, *room)
             degrees[:, first : first + done] = np.diff(bounds[:done]).T
             yield first, bounds[:done], members
             first += done

@@ -26,7 +26,7 @@ def naive(history: np.ndarray, steps: int) -> Moments:
 
 def autoregression(history: np.ndarray, steps: int) -> Moments:
     """Least squares with an intercept, and the order from 0 to 8 that has the least AIC."""
-    known = np.argmax(np.isnan(np.append(history[::-1], np.nan)))  # lags that the end provides
+    known = int(np.isnan(np.append(history[::-1], np.nan)).argmax())  # lags that the end provides
     for most in range(min(_MOST_LAGS, known, len(history) // 4), -1, -1):
         rows = np.lib.stride_tricks.sliding_window_view(history, most + 1)[:, ::-1]
         rows = rows[~np.isnan(rows).any(axis=1)]

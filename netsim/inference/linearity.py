@@ -212,6 +212,7 @@ def linearity_test(
     else:
         pvalue = _davies(statistic, scores.statistics, df)
 
+    found: dict[str, Any]
     if against == "drift":
         found = {"sign": int(np.copysign(1, scores.effective.sum() * fit._theta[0]))}
     else:

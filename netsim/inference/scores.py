@@ -158,7 +158,7 @@ def backtest(
         for row, name in enumerate(names):
             if name in specs:
                 # Each model gets the same stream, so adding one moves no other's scores.
-                stream = np.random.default_rng([seed, end])
+                stream = np.random.default_rng([int(seed), end])
                 with _naming(f"{name}, fitted up to time {panel.times[end - 1]}"):
                     made = _forecast(specs[name], panel, end, steps, paths, level, stream)
                     found = _model_details(made, actual, past)

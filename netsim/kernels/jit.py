@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a callee does no reference counting, which would dominate a short loop.
-_CALLEE: dict[str, Any] = {**OPTIONS, "_nrt": False, "fastmath": {"contract"}}
+_CALLEE: Any = {**OPTIONS, "_nrt": False, "fastmath": {"contract"}}
 
 # Numba's cache watches only a kernel's own file, and ignores the bounds-check switch. Putting
 # both in the cached name keeps a caller from outliving a change to its callee.

@@ -60,7 +60,7 @@ def _sum_bytes(
         out[i] = 0.0
     node, nodes = np.uint64(0), np.uint64(counts.size)
     while node < nodes:
-        sums, room = spread(np.uint8(0), BLOCK), 255
+        sums, room = spread(np.uint8(0), BLOCK), np.int32(255)
         while node < nodes and (room := room - np.int32(counts[node])) >= 0:
             sums += load(listeners, np.int64(node) * BLOCK, BLOCK) & np.int32(counts[node])
             node += np.uint64(1)

@@ -73,7 +73,9 @@ def residual_log_det(design: "Design", errors: np.ndarray) -> np.ndarray:
 
 
 def _observed(design: "Design") -> np.ndarray:
-    return np.ones(len(design.labels), bool) if design.kept is None else design.kept.any(axis=0)
+    if design.kept is None:
+        return np.ones(len(design.labels), bool)
+    return design.kept.sum(axis=0) > 0
 
 
 def _log_det(matrices: np.ndarray) -> np.ndarray:

@@ -111,7 +111,7 @@ class Options:
     @property
     def shell(self) -> "Model":
         """A model of the fitted kind, which knows its response and which signs it allows."""
-        return _shell(self.model, **self.fields)
+        return _shell(self.model, **self.fields)  # type: ignore[arg-type]  # a class is hashable
 
     @property
     def shape(self) -> dict[str, Any]:
