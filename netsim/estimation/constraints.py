@@ -1,5 +1,6 @@
 """Where parameters may lie, and the best Newton step that stays there."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -51,6 +52,8 @@ class Constraints(NamedTuple):
         Constraints join only once they are broken, so the usual step solves nothing, and a group
         costs the few of its 2^k faces that matter. ``theta`` is an allowed point.
         """
+        if self._well_inside(free):
+            return free
         point, faces = free, np.empty((0, len(theta) + 1))
         for _ in range(100):
             if not (broken := list(self._broken(point))):
@@ -66,6 +69,16 @@ class Constraints(NamedTuple):
             for group in self.groups:
                 point[group] = np.where(np.abs(point[group]) < 1e-14, 0.0, point[group])
         return np.clip(point, self.lower, self.upper)
+
+    def _well_inside(self, point: np.ndarray) -> bool:
+        """A quick test of the usual case, on lists because they are short."""
+        values = point.tolist()
+        return (
+            all(map(operator.lt, self.lower.tolist(), values))
+            and all(map(operator.lt, values, self.upper.tolist()))
+            and all(sum(values[j] for j in members) > 0 for members in self.sums)
+            and all(sum(abs(values[j]) for j in group) < 1 for group in self.groups)
+        )
 
     def _broken(self, point: np.ndarray) -> Iterator[np.ndarray]:
         """Rows (a, b) of the constraints a·θ ≥ b that a point breaks."""

@@ -1,13 +1,12 @@
 """A graph's stage weights in the form that kernels take, and the neighbour means of a series."""
 
-import math
-
 import numpy as np
 from scipy import sparse
 
 from netsim import _memory
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
+from netsim.kernels.lanes import aligned
 from netsim.kernels.neighbours import BLOCK, Stages, series_means
 
 _SORTED_ROWS = 512  # few enough to stay near each other in memory
@@ -35,7 +34,7 @@ def _operator(matrices: list[sparse.csr_array], nodes: int) -> Stages:
     sizes = np.diff(rows.indptr).reshape(depth, nodes)
     equal = np.allclose(rows.data * np.repeat(sizes, sizes.ravel()), 1, rtol=1e-13, atol=0)
     dense = equal and rows.nnz > 8 * depth * blocks * nodes
-    listeners = _aligned_bytes(depth, blocks if dense else 0, nodes, BLOCK)
+    listeners = aligned((depth, blocks if dense else 0, nodes, BLOCK), np.uint8)
     if dense:
         row, member = rows.tocoo().coords
         listeners[row // nodes, row % nodes // BLOCK, member, row % nodes % BLOCK] = 255
@@ -47,10 +46,3 @@ def _operator(matrices: list[sparse.csr_array], nodes: int) -> Stages:
         order=np.argsort(np.arange(nodes) // _SORTED_ROWS * (nodes + 1) + sizes).astype(np.uint32),
         listeners=listeners,
     )
-
-
-def _aligned_bytes(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    spare = np.zeros(size + 64, np.uint8)
-    return spare[-spare.ctypes.data % 64 :][:size].reshape(shape)

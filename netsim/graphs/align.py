@@ -58,8 +58,8 @@ def unpack_series(series: Any) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
     times = labels = None
     if hasattr(series, "dims") and series.ndim == 2:
         series = series.T if _node_first(*series.dims) else series
-        indexes = series.indexes
-        times, labels = (indexes.get(dim) for dim in series.dims)
+        times, labels = (series.get_index(d) if d in series.coords else None for d in series.dims)
+        series = series.values
     values = as_numbers(series, "the series")
     if values.ndim != 2:
         raise InputError(f"a series has the axes (time, node), not the shape {values.shape}")

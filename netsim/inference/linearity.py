@@ -77,7 +77,7 @@ class _Test(NamedTuple):
             if fit._theta[0] == 0:
                 raise InputError("the fitted intercept is 0, so it cannot drift")
             sums = score_test.drift_sums(fit, self.delay, self.classical)
-            scores = score_test.whiten(fit, sums, np.zeros(1))
+            scores = score_test.project(fit, sums, np.zeros(1))
         else:
             grid = gamma_grid(FORMS[self.against], self.grid, fit._design, fit.counts)
             scores = self._on(fit, grid)
@@ -108,7 +108,7 @@ class _Test(NamedTuple):
 
     def _on(self, fit: Fit, grid: np.ndarray) -> score_test.Scores:
         sums = score_test.smooth_sums if self.against == "smooth" else score_test.threshold_sums
-        return score_test.whiten(fit, sums(fit, self.delay, self.classical, grid), grid)
+        return score_test.project(fit, sums(fit, self.delay, self.classical, grid), grid)
 
 
 def linearity_test(
@@ -189,7 +189,7 @@ def linearity_test(
         raise InputError("copula and dispersion belong to method='parametric'")
 
     scores = test.scores(fit)
-    (statistic, gamma), df = test.peak(fit, scores), scores.effective.shape[2]
+    (statistic, gamma), df = test.peak(fit, scores), scores.effective.shape[1]
     if method == "parametric":
         from netsim.inference.bootstrap import parametric_bootstrap
 
@@ -203,7 +203,7 @@ def linearity_test(
         )
         pvalue, draws = result.pvalue, result.draws or draws
     elif method in _BOOTSTRAPS:
-        multiplied = scores.effective if method == "bootstrap" else scores.raw
+        multiplied = scores.root @ (scores.effective if method == "bootstrap" else scores.raw)
         simulated = _multiplier_draws(test, multiplied, draws, _checks.generator(rng))
         # The draws are maxima over the grid, so they meet the grid's statistic, not a refined one.
         pvalue = monte_carlo_pvalue(test.summarise(scores.statistics), simulated)
@@ -255,7 +255,8 @@ def _check_testable(fit: Fit, against: str) -> None:
 
 def _davies(peak: float, profile: np.ndarray, df: int) -> float:
     """Davies' bound, which for one point is the χ² tail."""
-    variation = np.abs(np.diff(np.sqrt(profile))).sum()
+    roots = np.sqrt(profile)
+    variation = np.abs(roots[1:] - roots[:-1]).sum()
     log_rate = special.xlogy((df - 1) / 2, peak) - peak / 2 - df / 2 * math.log(2)
     bound = special.chdtrc(df, peak) + variation * math.exp(log_rate - math.lgamma(df / 2))
     return min(max(bound, math.ulp(0)), 1.0)
@@ -265,8 +266,8 @@ def _multiplier_draws(
     test: _Test, scores: np.ndarray, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The statistic with each time's score multiplied by a normal number, the same for every γ."""
-    points, times, k = scores.shape
-    flat = scores.transpose(1, 2, 0).reshape(times, k * points)
+    points, k, times = scores.shape
+    flat = scores.T.reshape(times, k * points)
     batch, simulated = max(_NUMBERS_AT_ONCE // max(flat.shape), 16), np.empty(draws)
     for first in range(0, draws, batch):
         sums = rng.standard_normal((min(batch, draws - first), times)) @ flat

@@ -30,7 +30,7 @@ class Sums(NamedTuple):
     """What a test needs from the data. The first axis is γ."""
 
     scores: np.ndarray
-    """(γ, time, k): s2"""
+    """(γ, k, time): s2"""
     cross: np.ndarray
     """(γ, k, m): H21"""
     own: np.ndarray | None
@@ -38,35 +38,37 @@ class Sums(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """The usable values of γ, with scores whitened so that LM is the squared length of a sum."""
+    """The scores at the usable values of γ."""
 
     grid: np.ndarray
     effective: np.ndarray
-    """(γ, time, k): Σ^(-1/2) u_t"""
+    """(γ, k, time): u_t"""
     raw: np.ndarray
-    """(γ, time, k): Σ^(-1/2) s2_t"""
+    """(γ, k, time): s2_t"""
+    root: np.ndarray
+    """(γ, k, k): Σ^(-1/2), which makes LM the squared length of a sum."""
+    statistics: np.ndarray
+    """LM at each γ."""
 
-    @property
-    def statistics(self) -> np.ndarray:
-        """LM at each γ."""
-        return (self.effective.sum(axis=1) ** 2).sum(axis=1)
 
-
-def whiten(fit: Fit, sums: Sums, grid: np.ndarray) -> Scores:
+def project(fit: Fit, sums: Sums, grid: np.ndarray) -> Scores:
     """Project the linear scores out, and drop each γ whose Σ is singular."""
-    terms = fit._terms
+    terms, raw = fit._terms, sums.scores
     projection = sums.cross @ invert(terms.hessian)[0]
-    effective = sums.scores - terms.scores @ projection.mT
+    explained = projection.reshape(-1, len(terms.hessian)) @ terms.scores.T
+    effective = raw - explained.reshape(raw.shape)
     if sums.own is None:
-        spread, size = effective.mT @ effective, np.einsum("gtk,gtk->gk", *[sums.scores] * 2)
+        spread, size = effective @ effective.mT, np.vecdot(raw, raw)
     else:
         spread = terms.scale * (sums.own - projection @ sums.cross.mT)
         size = terms.scale * np.einsum("gkk->gk", sums.own)
-    unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))
-    values, vectors = np.linalg.eigh(spread * unit[:, :, None] * unit[:, None, :])
+    unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))[:, None]
+    values, vectors = np.linalg.eigh(spread * unit * unit.mT)
     usable = values[:, 0] > _SINGULAR
-    root = unit[usable, :, None] * vectors[usable] / np.sqrt(values[usable, None, :])
-    return Scores(grid[usable], effective[usable] @ root, sums.scores[usable] @ root)
+    kept = slice(None) if usable.all() else usable
+    root = (unit * vectors.mT)[kept] / np.sqrt(values[kept, :, None])
+    whitened = np.vecdot(root, effective[kept].sum(axis=2)[:, None])
+    return Scores(grid[kept], effective[kept], raw[kept], root, np.vecdot(whitened, whitened))
 
 
 def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
@@ -85,14 +87,14 @@ def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
     if not classical:  # ∂²λ/∂γ∂β0, which has mean 0 under the model
         cross[0] -= scores.sum() / intercept
     return Sums(
-        scores[None, :, None], cross[None, None], np.full((1, 1, 1), own) if classical else None
+        scores[None, None], cross[None, None], np.full((1, 1, 1), own) if classical else None
     )
 
 
 def smooth_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> Sums:
     """h = exp(-γ x²) X, for each network regressor X."""
     spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
-    even = np.allclose(grid, grid[0] + spacing * np.arange(len(grid)), rtol=1e-13, atol=0)
+    even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
 
     def sums(power: int) -> tuple[np.ndarray, np.ndarray]:
         def add(
@@ -145,4 +147,4 @@ def _gated_sums(
             np.multiply(weighted, block.columns, out=features[k + a * m : k + (a + 1) * m])
         add(x[block.times], features, by_time[block.times], totals)
     cross = totals[k : k * (1 + m)].T.reshape(points, k, m)
-    return np.ascontiguousarray(by_time.transpose(2, 0, 1)), cross
+    return np.ascontiguousarray(by_time.T), cross

@@ -54,13 +54,10 @@ def fill_waits(copula: Any, step: Step, nodes: NDArray[np.uint32], out: Floats) 
 def _count_events(law: CopulaCounts, step: Step, out: Floats) -> None:
     disperse(step.state, law.dispersion, step.mean)
     # Time is in units of each node's mean wait, and packed in the order of the running nodes.
-    time_left, waits, running = step.mean, step.work[0], step.running
-    alive = np.uint64(0)
+    time_left, waits, running = step.work[2], step.work[0], step.running
     for node in range(out.size):
-        mean = time_left[node]
-        out[node] = 0.0 if mean == mean else mean
-        running[alive], time_left[alive] = node, mean
-        alive += np.uint64(mean > 0)
+        running[node], time_left[node] = node, step.mean[node]
+    alive = np.uint64(out.size)
     events = 0.0
     while alive:
         fill_waits(law.copula, step, running[:alive], waits[:alive])
@@ -69,8 +66,10 @@ def _count_events(law: CopulaCounts, step: Step, out: Floats) -> None:
             node, left = running[k], time_left[k] - waits[k]
             out[node] = events
             running[survivors], time_left[survivors] = node, left
-            survivors += np.uint64(left >= 0)
+            survivors += np.uint64(left > 0)
         alive, events = survivors, events + 1
+    for node in range(out.size):
+        out[node] = out[node] if step.mean[node] == step.mean[node] else np.nan
 
 
 @inline

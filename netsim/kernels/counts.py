@@ -11,7 +11,7 @@ import numpy as np
 
 from netsim.kernels.elementary import exp, log1p
 from netsim.kernels.jit import Floats, inline, subroutine
-from netsim.kernels.lanes import WIDTH, any_of, lane, load, spread, store, where
+from netsim.kernels.lanes import WIDTH, flags, lane, load, spread, store, where
 from netsim.kernels.random import State, uniform, uniforms
 
 _SMALL_MEAN = 16.0
@@ -36,7 +36,7 @@ def _invert_lanes(state: State, mass: Any, start: Any, slope: Any) -> Any:
     """As `_invert`, but a lane that rounding leaves unfinished gives `_AGAIN`."""
     rest, count = uniforms(state) - mass, spread(0.0, WIDTH)
     for k in range(_RECIPROCALS.size):
-        if not any_of(rest > 0):
+        if not flags(rest > 0):
             break
         count += where(rest > 0, 1.0, 0.0)
         mass = mass * (where(start > 0, start, 0.0) * _RECIPROCALS[k])
@@ -90,7 +90,7 @@ def fill_poisson(state: State, mean: Floats, out: Floats) -> None:
         counts = _invert_lanes(state, where(small, load(out, i, WIDTH), 1.0), means, 0.0)
         counts = where(small, counts, _AGAIN)
         store(out, i, counts)
-        if any_of(counts >= _AGAIN):
+        if flags(counts >= _AGAIN):
             for k in range(WIDTH):
                 if lane(counts, k) >= _AGAIN:
                     out[i + k] = poisson(state, mean[i + k])
@@ -155,7 +155,7 @@ def add_binomial(state: State, trials: Floats, p: Floats, work: Floats, out: Flo
         counts = where(small, _invert_lanes(state, mass, n * odds, slope), _AGAIN)
         drawn = where(counts < _AGAIN, where(chance > 0.5, n - counts, counts), 0.0)
         store(out, i, load(out, i, WIDTH) + drawn)
-        if any_of(counts >= _AGAIN):
+        if flags(counts >= _AGAIN):
             for k in range(WIDTH):
                 if lane(counts, k) >= _AGAIN:
                     out[i + k] += binomial(state, trials[i + k], p[i + k])

@@ -5,10 +5,12 @@ are LLVM's own vectors, which it splits to fit any processor, so no width or ran
 on the instruction set. Arrays are contiguous, and are indexed as if flat.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -19,6 +21,13 @@ WIDTH = 8
 
 _INDEX = ir.IntType(32)
 _instruction: Callable[[Callable[..., Any]], Any] = intrinsic(prefer_literal=True)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector load or store straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + 64, np.uint8)
+    return np.ndarray(shape, dtype, spare, -spare.__array_interface__["data"][0] % 64)
 
 
 class Lanes(types.Type):
@@ -45,8 +54,12 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, widt
     return builder.bitcast(builder.gep(parts.data, [start]), numbers.as_pointer())
 
 
+def _places(places: Any) -> Any:
+    return ir.VectorType(_INDEX, len(places))(list(places))
+
+
 def _shuffle(builder: Any, vector: Any, places: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(places))(list(places)))
+    return builder.shuffle_vector(vector, vector, _places(places))
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
@@ -83,19 +96,26 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 
 @_instruction
-def gather(_: Any, array: Any, places: Any) -> Any:
-    """The numbers at lanes of 64-bit indexes."""
-    lanes = Lanes(array.dtype, places.width)
+def gather_pairs(_: Any, array: Any, places: Any) -> Any:
+    """The numbers at lanes of 64-bit indexes, and the numbers that follow them."""
+    pair, width = types.UniTuple(Lanes(array.dtype, places.width), 2), places.width
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        found = context.get_value_type(lanes)(ir.Undefined)
-        for lane in map(_INDEX, range(lanes.width)):
-            place = builder.extract_element(values[1], lane)
-            number = builder.load(_address(context, builder, array, values[0], place, 1))
-            found = builder.insert_element(found, number, lane)
-        return found
+        starts = (builder.extract_element(values[1], _INDEX(lane)) for lane in range(width))
+        parts = [
+            builder.load(_address(context, builder, array, values[0], start, 2), align=1)
+            for start in starts
+        ]
+        while len(parts) > 1:
+            both = _places(range(2 * parts[0].type.count))
+            parts = [
+                builder.shuffle_vector(a, b, both)
+                for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        sides = [_shuffle(builder, parts[0], range(side, 2 * width, 2)) for side in (0, 1)]
+        return context.make_tuple(builder, pair, sides)
 
-    return (lanes(array, places), emit) if array.layout == "C" else None
+    return (pair(array, places), emit) if array.layout == "C" else None
 
 
 @_instruction
@@ -141,12 +161,17 @@ def masked(_: Any, masks: Any, value: Any) -> Any:
 
 
 @_instruction
-def any_of(_: Any, mask: Any) -> Any:
-    """Whether a comparison holds in any lane."""
-    bits = ir.IntType(mask.width)
-    return types.boolean(mask), lambda _, builder, __, values: builder.icmp_unsigned(
-        "!=", builder.bitcast(values[0], bits), bits(0)
+def flags(_: Any, mask: Any) -> Any:
+    """A number with a bit set for each lane where a comparison holds."""
+    return types.int64(mask), lambda _, builder, __, values: builder.zext(
+        builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64)
     )
+
+
+@_instruction
+def first_flag(_: Any, bits: Any) -> Any:
+    """The lowest lane among `flags`, which ``bits &= bits - 1`` then clears."""
+    return types.int64(bits), lambda _, builder, __, v: builder.cttz(v[0], cgutils.true_bit)
 
 
 @_instruction

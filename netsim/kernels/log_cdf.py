@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from netsim.kernels.jit import Floats, inline, subroutine
-from netsim.kernels.lanes import WIDTH, any_of, lane, load, magnitude, spread, store
+from netsim.kernels.lanes import WIDTH, first_flag, flags, lane, load, magnitude, spread, store
 
 _REACH = 8
 _CELLS_PER_UNIT = 32
@@ -102,10 +102,10 @@ def minus_log_cdf(x: Floats, dof: float, table: Floats) -> None:
     for i in range(0, whole, WIDTH):
         z = load(x, i, WIDTH)
         store(x, i, _polynomial(_NUMERATOR, z - 2) / _polynomial(_DENOMINATOR, z - 2))
-        if any_of(magnitude(z) > 3):
-            for k in range(WIDTH):
-                if abs(lane(z, k)) > 3:
-                    x[i + k] = _from_table(lane(z, k), dof, table)
+        far = flags(magnitude(z) > 3)
+        while far:
+            k, far = first_flag(far), far & (far - 1)
+            x[i + k] = _from_table(lane(z, k), dof, table)
     rest = x[whole:]
     for i in range(rest.size):
         rest[i] = _from_table(rest[i], dof, table)

@@ -12,7 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.kernels.jit import Floats, inline, subroutine
-from netsim.kernels.lanes import WIDTH, any_of, as_floats, gather, lane, load, magnitude, store
+from netsim.kernels.lanes import (
+    WIDTH,
+    aligned,
+    as_floats,
+    first_flag,
+    flags,
+    gather_pairs,
+    lane,
+    load,
+    magnitude,
+    store,
+)
 
 STREAM_VERSION = 1
 """Raised whenever a seed gives other draws, so that no run is resumed with another stream."""
@@ -25,7 +36,9 @@ _ONE = np.float64(1).view(np.uint64)
 
 def seed_state(rng: np.random.Generator) -> State:
     """A fresh state. Each fourth word is a counter, which keeps every period above 2^64."""
-    return rng.integers(2**64, size=4 + 4 * WIDTH, dtype=np.uint64)
+    state = aligned((8 + 4 * WIDTH,), np.uint64)[4:]  # the lanes start on a cache line
+    state[:] = rng.integers(2**64, size=len(state), dtype=np.uint64)
+    return state
 
 
 @inline
@@ -156,12 +169,13 @@ def fill_normal(state: State, out: Floats) -> None:
     for first in range(0, out.size, WIDTH):
         i = min(first, out.size - WIDTH)  # the last group may replace some draws
         words = next_words(state)
-        layers = words & (_LAYERS - 1)
-        x = (2 * _to_uniforms(words) - 1) * gather(_EDGES, layers)
+        edge, inner_edge = gather_pairs(_EDGES, words & (_LAYERS - 1))
+        x = (2 * _to_uniforms(words) - 1) * edge
         store(out, i, x)
-        if any_of(magnitude(x) >= gather(_EDGES[1:], layers)):
-            for k in range(WIDTH):
-                out[i + k] = _normal_from(state, lane(words, k))
+        doubtful = flags(magnitude(x) >= inner_edge)
+        while doubtful:
+            k, doubtful = first_flag(doubtful), doubtful & (doubtful - 1)
+            out[i + k] = _normal_from(state, lane(words, k))
 
 
 @subroutine

@@ -59,7 +59,7 @@ class Step(NamedTuple):
     offset: Floats
     mean: Floats
     work: Floats
-    """(2, node)"""
+    """(3, node)"""
     running: NDArray[np.uint32]
     tally: NDArray[np.uint8]
 

@@ -28,7 +28,7 @@ from netsim.models.fit import Fit
 from netsim.models.fitting import Estimator, Options, fit_model
 from netsim.models.labelled import labelled
 from netsim.models.nonlinear import Nonlinear
-from netsim.models.simulation import Simulation
+from netsim.models.simulation import Simulation, prepared
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -128,10 +128,10 @@ class Model(Value):
             The number of times to keep.
         burn_in : int
             The number of steps to discard after the start. Pass 0 to see the start's effect.
-        start : "mean", "linear" or rows of data
+        start : "mean", "linear", a number or rows of data
             What comes before the first step: the linear part's stationary mean (or, where that is
-            not known, the mean without any lag); a draw from the linear part's stationary law; or
-            the last rows of a series.
+            not known, the mean without any lag); a draw from the linear part's stationary law; one
+            value at every node; or the last rows of a series.
         covariates : DataFrame or mapping, optional
             The values behind ``effects``, by node, by time or both. The burn-in takes their mean
             over time.
@@ -149,8 +149,8 @@ class Model(Value):
             If the path leaves the range in which it can be drawn.
         """
         graph = as_graph(graph)
-        draw = self._sampler(graph, steps, burn_in=burn_in, start=start, covariates=covariates)
-        values = draw(_checks.generator(rng))
+        simulation = prepared(self, graph, steps, burn_in, start, covariates)
+        values = simulation.draw(_checks.generator(rng))
         return labelled(values, pd.RangeIndex(len(values)), graph.labels)
 
     @classmethod

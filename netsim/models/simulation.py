@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _FORGOTTEN = 1e-8  # what is left of the start after the warm-up
 _EXPLODED = 1e15  # times the size of a continuous model's own terms: its noise is lost in rounding
+_SMALL_GRAPH = 1000
 _NO_MEANS = np.empty((0, 0, 0))
 
 
@@ -82,7 +83,7 @@ class Simulation:
             slots=np.arange(lags, dtype=np.int64),
             offset=np.empty(nodes),
             mean=np.empty(nodes),
-            work=np.empty((2, nodes)),
+            work=np.empty((3, nodes)),
             running=np.empty(nodes, np.uint32),
             tally=np.empty(BLOCK, np.uint8),
         )
@@ -169,3 +170,23 @@ class Simulation:
             largest=float(largest),
             largest_total=float(total),
         )
+
+
+_last: list[tuple[tuple[Any, ...], Simulation]] = []
+
+
+def prepared(
+    model: "Model", graph: Graph, steps: int, burn_in: int, start: Any, covariates: Any
+) -> Simulation:
+    """A Simulation. The last small one is kept, since setting up costs a tenth of its draw."""
+    settings = {"burn_in": burn_in, "start": start, "covariates": covariates}
+    plain = covariates is None and (type(steps), type(burn_in), type(start)) == (int, int, str)
+    if not plain or graph.n_nodes > _SMALL_GRAPH:
+        return Simulation(model, graph, steps, **settings)
+    key = (steps, burn_in, start, limits.STEPS, limits.COUNT_MEAN, limits.COPULA_EVENTS)
+    for known, simulation in _last[:]:
+        if simulation.model is model and simulation.graph is graph and known == key:
+            return simulation
+    simulation = Simulation(model, graph, steps, **settings)
+    _last[:] = [(key, simulation)]
+    return simulation

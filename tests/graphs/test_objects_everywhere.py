@@ -51,7 +51,7 @@ ON_SERIES = {
     "GNARI": lambda y, g: ns.GNARI.fit(y, g).params,
     "NGNAR": lambda y, g: ns.NGNAR.fit(y, g).params,
     "linearity": lambda y, g: ns.linearity_test(ns.NAR.fit(y, g), "drift").statistic,
-    "select": lambda y, g: ns.select(y, g, "gnar", lags=1, stages=2).to_pandas()["bic"],
+    "select": lambda y, g: ns.select(y, g, model="gnar", lags=1, stages=2).to_pandas()["bic"],
     "backtest": lambda y, g: ns.backtest(y, g, "gnar", paths=10, rng=1).to_pandas()["rmse"],
     "nacf": lambda y, g: ns.nacf(y, g, 2, 2),
     "ljung_box": lambda y, g: ns.ljung_box(y, g).statistic,

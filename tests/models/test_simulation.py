@@ -61,6 +61,14 @@ def test_editing_one_series_leaves_the_next_alone():
     assert model.simulate(GRAPH, 5, rng=1).identical(kept)
 
 
+def test_a_repeated_call_follows_each_changed_argument():
+    model, other = ns.PNAR(**LINEAR), ns.graphs.erdos_renyi(GRAPH.n_nodes, rng=9)
+    for changed in ({"graph": other}, {"steps": 6}, {"burn_in": 1}, {"start": "linear"}):
+        usual = {"graph": GRAPH, "steps": 5, "burn_in": 0, "rng": 1}
+        model.simulate(**usual)
+        assert model.simulate(**usual | changed).equals(model.replace().simulate(**usual | changed))
+
+
 def test_the_random_streams_are_those_of_their_version():
     """If these move, so must STREAM_VERSION, since stored runs could no longer be extended."""
     from netsim.kernels.random import STREAM_VERSION
