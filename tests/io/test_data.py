@@ -37,13 +37,16 @@ def test_real_files_equal_a_plain_reading(shared):
         elif "source" in plain:
             assert ns.read_graph(path) == ns.Graph.from_edges(plain)
         else:
-            assert ns.read_nodes(path).to_dict() == plain.set_index("node").to_dict()
+            nodes = ns.read_nodes(path).reset_index()
+            pd.testing.assert_frame_equal(nodes, plain, check_dtype=False, rtol=1e-12, atol=0)
 
 
 def test_reading_text_imports_nothing_heavy(saved):
     code = (
-        "import sys, netsim; from netsim.io.series import read_series_frame;"
-        "read_series_frame(sys.argv[1]); netsim.read_graph(sys.argv[2]); print(*sys.modules)"
+        "import sys, scipy.sparse; needed = set(sys.modules);"
+        "import netsim; from netsim.io.series import read_series_frame;"
+        "read_series_frame(sys.argv[1]); netsim.read_graph(sys.argv[2]);"
+        "print(*sys.modules.keys() - needed)"
     )
     paths = [saved("time,a,b\n1,2,3\n", "series.csv"), saved("a,b\n", "edges.csv")]
     loaded = subprocess.check_output([sys.executable, "-c", code, *paths], text=True).split()

@@ -38,7 +38,7 @@ def to_netcdf(engine):
 def test_a_series(tmp_path, write):
     write(WIDE, tmp_path / "series.xlsx")  # the content decides, not the name
     series = ns.read_series(tmp_path / "series.xlsx")
-    assert series.equals(xr.DataArray(WIDE))
+    xr.testing.assert_allclose(series, xr.DataArray(WIDE), rtol=0, atol=0)
     assert series.dtype == np.int64
 
 

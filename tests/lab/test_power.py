@@ -10,7 +10,7 @@ from scipy import stats
 import netsim as ns
 from netsim.cli import main
 from netsim.lab.power.matching import matched_model
-from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power
+from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power, drift_noncentrality
 from netsim.lab.power.search import StepSearch
 
 GRAPH = ns.graphs.erdos_renyi(12, rng=1)
@@ -116,6 +116,15 @@ def test_size_and_power_agree_with_the_noncentral_law(analysis):
     assert ((curve.rate - curve.approximate_rate).abs() < 3.5 * errors).all()
     found = curve.loc[0.8]
     assert found.steps == pytest.approx(found.approximate_steps, abs=3.5 * found.steps_mcse)
+
+
+@pytest.mark.parametrize("linear", [COUNTS, REALS])
+def test_the_noncentrality_is_what_the_statistic_gains_in_a_step(linear):
+    model, steps = linear.replace(nonlinear=ns.InterceptDrift(gamma=0.8)), 200_000
+    fit = model.fit(model.simulate(GRAPH, steps, rng=1).values, GRAPH)
+    expected = math.sqrt(steps * drift_noncentrality(fit, model, model.nonlinear))
+    # √LM is normal about the root of the noncentrality, with a variance of at most 1.
+    assert math.sqrt(ns.linearity_test(fit, "drift").statistic) == pytest.approx(expected, abs=3.5)
 
 
 def test_the_steps_found_give_the_target_power_in_a_loop_of_ones_own(analysis):

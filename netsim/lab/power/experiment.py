@@ -146,4 +146,4 @@ class Experiment:
         options: Any = {"weights": model.weights, "stationary": fit._options.stationary}
         linear = model.fit(path, fit.graph, lags=fit.lags, covariates=covariates, **options)
         form = InterceptDrift(gamma=effect, delay=self.analysis.delay)
-        return drift_noncentrality(linear, model.intercept, form)
+        return drift_noncentrality(linear, model, form)

@@ -8,6 +8,7 @@ from scipy import special
 from netsim.estimation.covariance import invert
 from netsim.estimation.objective import block_weights
 from netsim.inference.score_test import drift_sums
+from netsim.models.base import Model
 from netsim.models.fit import Fit
 from netsim.models.nonlinear import InterceptDrift
 
@@ -24,21 +25,24 @@ def chi2_noncentrality(power: float, level: float, df: int = 1) -> float:
     return float(special.chndtrinc(special.chdtri(df, level), df, 1 - power))
 
 
-def drift_noncentrality(fit: Fit, intercept: float, form: InterceptDrift) -> float:
+def drift_noncentrality(fit: Fit, model: Model, form: InterceptDrift) -> float:
     """What each step adds to the drift test's noncentrality.
 
-    ``fit`` is the linear fit to one long path of the drifting model. With g = β0 (1 + |x|)^-γ the
-    term that it misses, h̃ the test's added regressor less its projection on the linear ones, and w
-    and u_t the test's curvature weights and scores, the path's noncentrality is
-    (Σ w h̃ g)² / Σ u_t². As γ → 0 this is the usual one of a local alternative.
+    ``fit`` is the linear fit to one long path of ``model``, whose drift is ``form``. The
+    path's noncentrality is (Σ ē h̃)² / Σ u_t², where u_t are the test's scores, h̃ its added
+    regressor less the projection on the linear ones, and ē the residual weight with each value
+    replaced by its true mean, which takes the noise out.
     """
     design, terms = fit._design, fit._terms
     sums = drift_sums(fit, form.delay, classical=True)
     projection = invert(terms.hessian)[0] @ sums.cross.ravel()
     scores = sums.scores.ravel() - terms.scores @ projection
+    truth = model.params[design.names].to_numpy(copy=True)
     x, shift = design.lagged(design.means[0], form.delay), 0.0
     for block in design.blocks():
-        curvature = block_weights(design, block, fit._options.loss, fit._theta)[2]
+        drift = model.intercept * (form._gate(x[block.times], form.gamma) - 1)
+        noiseless = block._replace(response=design.predictor(block, truth) + drift)
+        residual = block_weights(design, noiseless, fit._options.loss, fit._theta)[1]
         added = -np.log1p(np.abs(x[block.times])) - design.predictor(block, projection)
-        shift += np.vdot(curvature * added, intercept * form._gate(x[block.times], form.gamma))
+        shift += np.vdot(residual, added)
     return float(shift**2 / (scores @ scores) / len(scores))
