@@ -45,7 +45,9 @@ times = st.sampled_from([pd.RangeIndex(1, 9), pd.date_range("2020-02-27", period
 def test_a_series_round_trips(tmp_path, labels, times, steps, long, data):
     values = data.draw(arrays(float, (steps, len(labels)), elements=numbers))
     frame = pd.DataFrame(values, times[:steps].rename("time"), pd.Index(labels, name="node"))
-    write_csv(frame.stack(future_stack=True).to_frame("value") if long else frame, tmp_path / "series.csv")
+    write_csv(
+        frame.stack(future_stack=True).to_frame("value") if long else frame, tmp_path / "series.csv"
+    )
     series = ns.read_series(tmp_path / "series.csv")
     assert list(series.indexes["node"]) == labels
     assert list(series.indexes["time"]) == list(frame.index)
