@@ -7,7 +7,7 @@ import sys
 import time
 
 import numpy as np
-from timing import peak_megabytes, report, seconds
+from timing import peak_megabytes, report, side_by_side
 
 import netsim as ns
 
@@ -48,7 +48,7 @@ def moran(name: str, graph: ns.Graph) -> None:
         return esda.Moran(values, weights, transformation="O", permutations=DRAWS).I
 
     np.testing.assert_allclose(ours(), theirs())
-    fast, slow = seconds(ours), seconds(theirs)
+    fast, slow = side_by_side(ours, theirs)
     report(
         f"Moran, {DRAWS} permutations, {name}",
         slow / fast,

@@ -41,7 +41,7 @@ class MoranWeights:
 
     def moran(self, columns: np.ndarray) -> np.ndarray:
         """I of each column."""
-        return quadratic_forms(*self._entries, columns)
+        return quadratic_forms(*self._entries, np.ascontiguousarray(columns))
 
     def variance(self, kurtosis: Any) -> Any:
         """The variance of I over all permutations of values, which is 0 if it never moves."""

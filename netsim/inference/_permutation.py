@@ -7,15 +7,14 @@ import numpy as np
 
 from netsim import _checks, limits
 from netsim.inference.result import monte_carlo_pvalue
-from netsim.kernels.permutation import MOST_COLUMNS, seed_lanes, shuffle_columns
+from netsim.kernels.lanes import aligned
+from netsim.kernels.permutation import IN_REGISTERS, MOST_COLUMNS, seed_lanes, shuffle_columns
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 # A batch should stay in the cache, yet be wide enough to vectorise while memory allows.
 _CACHED_BYTES = 2**18
 _MOST_BYTES = 2**25
-_VECTOR_WIDTH = 32
-_CACHE_LINE = 64
 
 
 def permuted(
@@ -27,11 +26,9 @@ def permuted(
     """
     draws = _checks.integer("draws", draws, 1, limits.DRAWS)
     lanes = seed_lanes(_checks.generator(rng))
-    width = _VECTOR_WIDTH * max(_CACHED_BYTES // (values.nbytes * _VECTOR_WIDTH), 1)
+    width = IN_REGISTERS * max(_CACHED_BYTES // (values.nbytes * IN_REGISTERS), 1)
     width = min(width, max(_MOST_BYTES // values.nbytes, 1), MOST_COLUMNS, draws)
-    room = np.empty(width * values.nbytes + _CACHE_LINE, np.uint8)
-    aligned = -room.ctypes.data % _CACHE_LINE
-    batch = np.ndarray((len(values), width), values.dtype, room, aligned)
+    batch = aligned((len(values), width), values.dtype)
     results = []
     for _ in range(0, draws, width):
         shuffle_columns(values, batch, lanes)

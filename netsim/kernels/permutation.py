@@ -3,10 +3,13 @@
 import numpy as np
 
 from netsim.kernels.jit import Floats, Integers, kernel, subroutine, vector_kernel
+from netsim.kernels.lanes import load, spread, store
 from netsim.kernels.random import State, _advance, below
 
 MOST_COLUMNS = 256
 """The widest batch that `shuffle_columns` can fill."""
+IN_REGISTERS = 32
+"""How many columns' sums go together."""
 
 
 def seed_lanes(rng: np.random.Generator) -> State:
@@ -57,11 +60,19 @@ def shuffle_columns(values: np.ndarray, shuffled: np.ndarray, lanes: State) -> N
 @vector_kernel
 def quadratic_forms(rows: Integers, others: Integers, weights: Floats, values: Floats) -> Floats:
     """z'Wz for each column z, given the entries of W."""
-    forms = np.zeros(values.shape[1])
-    for entry in range(len(weights)):
-        row, other, weight = rows[entry], others[entry], weights[entry]
-        for column in range(len(forms)):
-            forms[column] += weight * values[row, column] * values[other, column]
+    columns = values.shape[1]
+    forms, whole = np.zeros(columns), columns - columns % IN_REGISTERS
+    for first in range(0, whole, IN_REGISTERS):
+        total = spread(0.0, IN_REGISTERS)
+        for entry in range(len(weights)):
+            row = load(values, rows[entry] * columns + first, IN_REGISTERS)
+            other = load(values, others[entry] * columns + first, IN_REGISTERS)
+            total += weights[entry] * row * other
+        store(forms, first, total)
+    for entry in range(len(weights) if whole < columns else 0):
+        for column in range(whole, columns):
+            product = values[rows[entry], column] * values[others[entry], column]
+            forms[column] += weights[entry] * product
     return forms
 
 
