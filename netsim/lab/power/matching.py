@@ -54,30 +54,12 @@ def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generat
         if dispersion is not None or copula not in (None, "equicorrelation"):
             raise InputError("copula and dispersion are for counts: NAR has independent noise")
         return _with_additive_noise(fit)
-    means, counts = fit._means, fit._design.response
-    if dispersion is None:
-        dispersion = _dispersion(means, counts)
+    dispersion = fit.dispersion if dispersion is None else dispersion
     model = fit.model.replace(dispersion=dispersion)
     if isinstance(copula, str):
         family = FAMILIES[_checks.choice("copula", copula, FAMILIES)]
         copula = _copula(fit, family, dispersion, rng)
     return model.replace(copula=copula)
-
-
-def _dispersion(means: np.ndarray, counts: np.ndarray) -> float:
-    """The negative binomial's maximum likelihood, with the fitted means taken as known."""
-    mean, count = means[means > 0], counts[means > 0]
-    if ((count - mean) ** 2 - count).sum() <= 0:  # the score at 0
-        return 0.0
-
-    def deviance(log_dispersion: float) -> float:
-        size = math.exp(-log_dispersion)
-        rising = -special.betaln(size, count + 1) - np.log1p(count / size) - math.log(size)
-        tail = count * log_dispersion - (count + size) * np.log1p(mean / size)
-        return -float((rising + tail).sum())
-
-    bounds = (math.log(1e-4 / mean.mean()), math.log(1e3))
-    return float(f"{math.exp(optimize.minimize_scalar(deviance, bounds=bounds).x):.4g}")
 
 
 def _copula(
