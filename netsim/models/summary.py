@@ -94,6 +94,6 @@ def _overdispersion(fit: "Fit") -> Iterator[str]:
     if seen > _OVERDISPERSED * expected > 0:
         able = hasattr(fit.model, "dispersion")
         yield (
-            f"The residuals have {seen / expected:,.1f} times the model's variance, so forecast "
-            "intervals are too narrow" + " unless dispersion is 'auto'" * able + "."
+            f"In total the residuals have {seen / expected:,.1f} times the model's variance, "
+            "so forecast intervals are too narrow" + " unless dispersion is 'auto'" * able + "."
         )
