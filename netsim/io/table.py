@@ -117,7 +117,7 @@ def rectangle(rows: Iterable[Row], delimiter: str) -> Table:
     for row, (line, cells) in enumerate(kept):
         if len(cells) != width:
             if len(cells) < used or any(cells[width:]):
-                raise InputError(f"line {line} has {len(cells)} cells, and the table has {width}")
+                raise InputError(f"the table has {width} columns, but line {line} has {len(cells)}")
             kept[row] = line, (*cells, *[""] * width)[:width]
     grid = np.array([cells for _, cells in kept], object)
     blank = [k for k in np.flatnonzero(grid[0] == "") if not any(grid[:, k])]

@@ -167,8 +167,8 @@ def test_text_in_any_unicode(saved, encoding):
     [
         (lambda text: "", "is empty"),
         (lambda text: text.partition("\n")[0], "has .*no"),
-        (lambda text: text[: text.rindex(",")], r"line \d has \d cells"),
-        (lambda text: text.rstrip() + ",1\n", r"line \d has \d cells"),
+        (lambda text: text[: text.rindex(",")], r"\d columns, but line \d has \d"),
+        (lambda text: text.rstrip() + ",1\n", r"\d columns, but line \d has \d"),
         (lambda text: text.replace("\n", '\n"', 1), "line 2: a quotation mark is not closed"),
         (lambda text: gzip.compress(text.encode())[:-9], "cannot be read as gzip"),
         (lambda text: b"\xd0\xcf\x11\xe0" + bytes(99), "save it as .xlsx or CSV"),
