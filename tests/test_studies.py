@@ -32,6 +32,15 @@ def test_the_readme_study_gives_its_row_of_table_s1():
         assert abs(ours - printed) < 3.3 * np.sqrt(noise + (1 + 1 / 5) * spread**2)
 
 
+def test_the_linear_start_gives_the_power_of_table_1():
+    """Without the series' first, linear row, this cell's power is 0.45."""
+    study = ns.Study.from_toml(STUDIES / "published" / "table_1.toml")
+    (case,) = (case for case in study.cases if case["name"] == "SBM(2) N=500 T=300")
+    study = study.replace(cases=[case], sweep={"model.nonlinear.gamma": [0.5]})
+    rate = ns.rejection_rates(study.run(workers=1), 0.05).rate.item()
+    assert abs(rate - 0.583) < 3.3 * np.sqrt(2 * 0.583 * 0.417 / 1000)
+
+
 @pytest.mark.parametrize("path", sorted(STUDIES.glob("*/*.toml")), ids=lambda path: path.stem)
 def test_each_study_runs_a_replicate(path, request, tmp_path):
     text = path.read_text(encoding="utf-8")

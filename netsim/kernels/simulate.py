@@ -160,9 +160,11 @@ def run(
     """Fill ``out`` (path, time, node), and ``means`` unless it is empty, from the rows ``start``.
 
     Before the kept steps come ``warm_up`` steps of the linear part and ``burn_in`` of the whole
-    model. Returns -1, or how many of all these steps were done before a path exploded.
+    model. After a warm-up, a row for each lag is still linear, so that a path can begin with them.
+    Returns -1, or how many of all these steps were done before a path exploded.
     """
     model, lags = step.dynamics, start.shape[0]
+    linear_steps = warm_up + lags if warm_up else 0
     for path in range(out.shape[0]):
         for done in range(-lags, warm_up + burn_in + out.shape[1]):
             kept = done - warm_up - burn_in
@@ -170,7 +172,7 @@ def run(
             if done >= 0:
                 varying = kept >= 0 and model.offset.shape[0] > 1
                 _linear_part(step, model.offset[1 + kept if varying else 0])
-                if model.gate != NO_GATE and done >= warm_up:
+                if model.gate != NO_GATE and done >= linear_steps:
                     _gated_part(step)
                 _respond(model, step.mean)
                 if _exploded(model, step.mean):

@@ -130,8 +130,9 @@ class Model(Value):
             The number of steps to discard after the start. Pass 0 to see the start's effect.
         start : "mean", "linear", a number or rows of data
             What comes before the first step: the linear part's stationary mean (or, where that is
-            not known, the mean without any lag); a draw from the linear part's stationary law; one
-            value at every node; or the last rows of a series.
+            not known, the mean without any lag), one value at every node, or the last rows of a
+            series. With "linear", the first steps themselves, one for each lag, are drawn from the
+            linear part's stationary law.
         covariates : DataFrame or mapping, optional
             The values behind ``effects``, by node, by time or both. The burn-in takes their mean
             over time.

@@ -139,8 +139,18 @@ def test_the_linear_start_shows_the_passage_to_the_new_level():
     )
     passage = model.simulate(GRAPH, 200, burn_in=0, start="linear", rng=1).values[:, 0]
     level = (np.sqrt(61) - 1) / 2  # solves 0.1 y = 1.5 / (1 + y)
-    np.testing.assert_allclose(passage[[0, -1]], [1.5 / 16 + 0.9 * 15, level], rtol=1e-6)
+    np.testing.assert_allclose(passage[[0, 1, -1]], [15, 1.5 / 16 + 0.9 * 15, level], rtol=1e-6)
     np.testing.assert_allclose(model.simulate(GRAPH, 1, start="linear", rng=1), level, rtol=1e-6)
+
+
+def test_the_linear_start_gives_a_linear_row_for_each_lag():
+    linear = ns.NAR(intercept=1.5, network=[0.2, 0.1], ar=[0.3, 0.2])
+    plain, drifting = (
+        model.simulate(GRAPH, 3, burn_in=0, start="linear", rng=1).values
+        for model in (linear, linear.replace(nonlinear=ns.InterceptDrift(gamma=1)))
+    )
+    np.testing.assert_array_equal(drifting[:2], plain[:2])
+    assert (drifting[2] < plain[2]).all()
 
 
 def test_rows_of_data_start_a_path_by_label():
