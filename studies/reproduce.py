@@ -158,7 +158,7 @@ def main(out: Path, share: float, workers: int | None) -> None:
     for path in sorted((HERE / "ours").glob("*.toml")):
         if have_graph or "immuno.csv" not in path.read_text(encoding="utf-8"):
             text = study_text(run(path.stem, ns.Study.from_toml(path)))
-            (out / f"{path.stem}.txt").write_text(text, encoding="utf-8")
+            (out / f"{path.stem}.txt").write_text(text + "\n", encoding="utf-8")
     cells = judged(pd.concat(tables, ignore_index=True))
     cells.to_csv(out / "cells.csv", index=False)
     click.echo(

@@ -91,7 +91,10 @@ def gram(w, left, right):
     return np.einsum("tn,tna,tnb->ab", w, left, right)
 
 
-def score_statistic(values, design, theta, counts, against, gamma=None, delay=1, classical=False):
+def score_statistic(
+    values, design, theta, counts, against, gamma=None, delay=1, classical=False, raw=False
+):
+    """With ``raw``, the published form, which sums the added scores without their projection."""
     p = design.shape[-1] // 2
     _, e, w = row_weights(values, design, theta, counts)
     x = design[..., delay, None]
@@ -110,7 +113,8 @@ def score_statistic(values, design, theta, counts, against, gamma=None, delay=1,
     if classical:
         scale = 1 if counts else np.sum(e**2) / design[..., 0].sum()
         spread = scale * (gram(w, added, added) - projection @ cross.T)
-    return u.sum(axis=0) @ np.linalg.solve(spread, u.sum(axis=0))
+    total = np.einsum("tn,tnk->k", e, added) if raw else u.sum(axis=0)
+    return total @ np.linalg.solve(spread, total)
 
 
 def copula_vectors(copula, nodes, size, rng):

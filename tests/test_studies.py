@@ -21,13 +21,13 @@ def reproduce():
 
 
 def test_the_readme_study_gives_its_row_of_table_s1():
-    """Power moves with the graph drawn, so it is judged against five graphs."""
+    """Power moves with the graph drawn, so it is judged on five, with the spreads in the docs."""
     study = ns.Study.from_toml(STUDIES / "size_and_power.toml")
     study = study.replace(replications=100, sweep={**study.sweep, "graph_draw": range(5)})
     rates = ns.rejection_rates(study.run(workers=1), 0.05).rate.squeeze()
     size, *power = rates.mean("graph_draw").values
     assert abs(size - 0.05) < 3.3 * np.sqrt(0.05 * 0.95 / 500)
-    for ours, printed, spread in zip(power, [0.188, 0.721], [0.03, 0.05], strict=True):
+    for ours, printed, spread in zip(power, [0.188, 0.721], [0.01, 0.03], strict=True):
         noise = printed * (1 - printed) * (1 / 500 + 1 / 1000)
         assert abs(ours - printed) < 3.3 * np.sqrt(noise + (1 + 1 / 5) * spread**2)
 

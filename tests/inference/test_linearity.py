@@ -116,6 +116,23 @@ def test_the_bootstrap_keeps_its_size_when_a_coefficient_is_on_its_bound():
     assert_size_near_five_percent(np.array(values)[bound])
 
 
+def test_the_raw_score_loses_its_size_when_a_coefficient_is_on_its_bound():
+    fits, values = pvalues(2, 300, "smooth", method="chi2", grid=[0.2])
+    raw = [
+        naive.score_statistic(
+            *naive.regression(GRAPH, np.asarray(fit.series), 2),
+            fit.params.to_numpy(),
+            True,
+            "smooth",
+            0.2,
+            raw=True,
+        )
+        for fit in fits
+    ]
+    assert_size_near_five_percent(values)
+    assert np.mean(stats.chi2.sf(raw, 2) <= 0.05) > 0.05 + 3.3 * np.sqrt(0.05 * 0.95 / 300)
+
+
 def test_the_published_bootstrap_almost_never_rejects():
     _, values = pvalues(1, 200, "smooth", method="published_bootstrap", draws=99, grid=20)
     assert np.mean(np.less_equal(values, 0.1)) < 0.1 - 3.3 * np.sqrt(0.09 / 200)
