@@ -33,7 +33,7 @@ def test_real_files_equal_a_plain_reading(shared):
             assert list(series.indexes["time"]) == list(
                 times if times.dtype.kind == "i" else pd.to_datetime(times)
             )
-            np.testing.assert_array_equal(series, plain)
+            np.testing.assert_allclose(series, plain, rtol=1e-15)  # pandas 2 rounds loosely
         elif "source" in plain:
             assert ns.read_graph(path) == ns.Graph.from_edges(plain)
         else:

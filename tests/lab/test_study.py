@@ -97,9 +97,9 @@ def test_a_linear_start_without_burn_in_shows_the_transient():
         start="linear",
         sweep={"burn_in": [0, 50]},
         replications=40,
-        analyses={"first": lambda data: data[0].mean()},
+        analyses={"second": lambda data: data[1].mean()},
     )
-    means = run(study).first_statistic.mean("replicate")
+    means = run(study).second_statistic.mean("replicate")
     # From the linear mean of 10 the intercept has vanished. The error of 2,000 counts is 0.06.
     assert means.sel(burn_in=0) == pytest.approx(5, abs=0.25)
     assert means.sel(burn_in=50) < 3
