@@ -19,6 +19,8 @@ class Terms(NamedTuple):
     """H = Σ w D D′, minus the second derivative of l."""
     scale: float = 1.0
     """The variance of e per unit of w under the model: σ² for least squares."""
+    at: np.ndarray | None = None
+    """The point. It may be the solver's last but one, a millionth of an error from the estimate."""
 
 
 def evaluate(design: Design, loss: Loss, theta: np.ndarray) -> Terms:
@@ -38,7 +40,7 @@ def evaluate(design: Design, loss: Loss, theta: np.ndarray) -> Terms:
             kept = None if block.kept is None else block.kept.ravel()
             objective += add_terms(compiled, columns, theta, block.response.ravel(), kept, *sums)
     scale = -2 * objective / design.rows if isinstance(loss, Squares) else 1.0
-    return Terms(objective, scores, hessian, scale)
+    return Terms(objective, scores, hessian, scale, theta)
 
 
 def block_weights(

@@ -16,6 +16,7 @@ import numpy as np
 from netsim import _memory
 from netsim.errors import InputError
 from netsim.estimation.covariance import invert
+from netsim.estimation.design import Block
 from netsim.estimation.grids import past_rounding
 from netsim.estimation.objective import block_weights
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
@@ -77,7 +78,7 @@ def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
     x = design.lagged(design.means[0], delay)
     scores, cross, own = np.empty(len(x)), np.zeros(design.size), 0.0
     for block in design.blocks():
-        _, residual, curvature = block_weights(design, block, fit._options.loss, fit._theta)
+        _, residual, curvature = _weights(fit, block)
         added = np.empty_like(residual)
         fill_drift(x[block.times].ravel(), added.ravel())
         scores[block.times] = np.vecdot(residual, added)
@@ -126,6 +127,12 @@ def threshold_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> S
     return Sums(scores, cross, cross[:, :, gated] if classical else None)
 
 
+def _weights(fit: Fit, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At the very point of the fit's H and s1, or a singular Σ would not come out singular."""
+    point = fit._theta if fit._terms.at is None else fit._terms.at
+    return block_weights(fit._design, block, fit._options.loss, point)
+
+
 def _gated_sums(
     fit: Fit, delay: int, gated: np.ndarray, points: int, add: Callable[..., None]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +145,7 @@ def _gated_sums(
     _memory.require(48 * len(x) * k * points, f"a grid of {points:,} points")
     by_time, totals = np.zeros((len(x), k, points)), np.zeros((count, points))
     for block in design.blocks():
-        _, residual, curvature = block_weights(design, block, fit._options.loss, fit._theta)
+        _, residual, curvature = _weights(fit, block)
         features = np.empty((count, *residual.shape))
         features[k * (1 + m) :] = 0
         for a, column in enumerate(np.flatnonzero(gated)):

@@ -48,6 +48,16 @@ def test_lm_is_the_dense_statistic(sample, against, cov, last_lag):
         assert statistic == pytest.approx(expected, rel=2e-3, abs=1e-4)
 
 
+def test_a_threshold_with_too_few_counts_above_it_is_skipped():
+    graph = ns.Graph.from_edges([(i, j) for i in range(4) for j in range(i)])
+    y = ns.PNAR(intercept=0.5, network=0, ar=0, dispersion=0.3).simulate(graph, 30, rng=104).values
+    values, design = naive.regression(graph, y, 1)
+    telling = (design[..., 1] > 1.001) & (values > 0)  # a count of 0 adds no curvature
+    assert np.linalg.matrix_rank(design[telling]) < 3
+    test = ns.linearity_test(ns.PNAR.fit(y, graph), "threshold", grid=[0.5, 1], cov="classical")
+    assert list(test.profile.index) == [0.5]
+
+
 @given(samples, forms, st.sampled_from([1e-6, 1e6]))
 def test_lm_is_not_negative_and_ignores_a_covariates_units(sample, against, unit):
     z = np.arange(1.0, sample.graph.n_nodes + 1) ** 0.5
