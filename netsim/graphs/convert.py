@@ -74,8 +74,7 @@ def from_edge_table(
 ) -> Graph:
     """The graph of a table with a row for each edge, under any of the usual headers."""
     ends = headers.find_ends(frame.columns)
-    measures = {name: headers.find_named(frame.columns, name) for name in ("weight", "distance")}
-    found = {name: column for name, column in measures.items() if column is not None}
+    found = headers.find_measures(frame.columns)
     rest = [k for k in range(frame.shape[1]) if k not in (*found.values(), *(ends or ()))]
     if ends is None and len(rest) not in (2, 3):
         raise InputError(

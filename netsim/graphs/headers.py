@@ -51,6 +51,12 @@ def find_ends(names: Iterable[Any]) -> tuple[int, int] | None:
     return next(((known.index(source), known.index(target)) for source, target in pairs), None)
 
 
+def find_measures(names: Iterable[Any]) -> dict[str, int]:
+    """The positions of an edge list's weight and distance, where it has them."""
+    found = {name: find_named(names, name) for name in ("weight", "distance")}
+    return {name: column for name, column in found.items() if column is not None}
+
+
 def place(index: pd.Index, row: int) -> str:
     """A row as its owner would count it: a table from a file is indexed by ``line``."""
     return f"line {index[row]}" if index.name == "line" else f"row {row + 1}"

@@ -158,3 +158,11 @@ def test_totals_are_no_node(saved, text):
 
 def test_a_node_may_be_called_total(saved):
     assert pairs(ns.read_graph(saved("source,target\na,b\nTotal,a\n"))) == ["Totala", "ab"]
+
+
+def test_the_weight_may_come_before_ends_with_unusual_headers(saved):
+    graph = ns.read_graph(saved("weight,here,there\n0.5,a,b\n2,b,c\n"))
+    assert graph.edges[["source", "target", "weight"]].values.tolist() == [
+        ["a", "b", 0.5],
+        ["b", "c", 2],
+    ]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import scipy.io
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -145,6 +145,8 @@ def tables(draw):
 @pytest.mark.filterwarnings("error", "ignore::netsim.DataWarning")
 @settings(max_examples=3 * settings().max_examples)
 @given(tables() | st.builds(bytes.__add__, st.sampled_from(STARTS), st.binary()))
+@example(content=b"weight,0\n0.5,,0")
+@example(content=b"weight,distance\n1,2")
 def test_any_bytes_give_a_result_or_a_message(saved, content):
     read_or_refuse(saved(content))
 
