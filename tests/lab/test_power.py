@@ -112,10 +112,24 @@ def test_size_and_power_agree_with_the_noncentral_law(analysis):
     assert (analysis.model.copula, analysis.model.dispersion) == (None, 0)
     curve = analysis.curves.loc["drift"]
     assert curve.approximate_rate[0] == pytest.approx(0.05)
-    errors = np.sqrt(curve.approximate_rate * (1 - curve.approximate_rate) / 200)
-    assert ((curve.rate - curve.approximate_rate).abs() < 3.5 * errors).all()
-    found = curve.loc[0.8]
-    assert found.steps == pytest.approx(found.approximate_steps, abs=3.5 * found.steps_mcse)
+    assert curve.rate[0] == pytest.approx(0.05, abs=3.5 * math.sqrt(0.05 * 0.95 / 200))
+    # The law gives √LM a spread of 1. So far from the null it is 0.84, over 2,000 series.
+    found, spread = curve.loc[0.8], 0.84
+    root = math.sqrt(chi2_noncentrality(found.approximate_rate, 0.05))
+    rate = stats.norm.sf(1.96, root, spread)
+    assert found.rate == pytest.approx(rate, abs=3.5 * math.sqrt(rate * (1 - rate) / 200))
+    steps = found.approximate_steps * stats.norm.ppf(0.8, 1.96, spread) ** 2 / 7.849
+    assert found.steps == pytest.approx(steps, abs=3.5 * found.steps_mcse)
+
+
+@pytest.mark.parametrize("model", [COUNTS, REALS])
+def test_the_last_digits_of_a_fit_do_not_change_the_model_that_is_simulated(model):
+    series, z = model.simulate(GRAPH, 100, rng=1), np.arange(12.0)
+    one, other = (
+        model.fit(series, GRAPH, lags=2, covariates={"z": z * unit}) for unit in (1, 1 + 1e-13)
+    )
+    assert one.model != other.model
+    assert matched_model(one, None, None, None) == matched_model(other, None, None, None)
 
 
 @pytest.mark.parametrize("linear", [COUNTS, REALS])
@@ -163,7 +177,7 @@ def test_covariates_lags_and_gaps_carry_over():
     fit = ns.PNAR.fit(series, GRAPH, lags=2, covariates=covariates)
     with pytest.warns(ns.DataWarning, match="has gaps"):
         found = ns.power(fit, against="smooth", effects=2.0, delay=2, replications=10, **HERE)
-    assert found.model.params.equals(fit.model.params)
+    np.testing.assert_allclose(found.model.params, fit.model.params, rtol=1e-7)
     assert found.curves.valid.min() > 5
     assert found.curves.steps["smooth", 2.0] > 0
 

@@ -13,7 +13,7 @@ from netsim.errors import InputError, warn
 from netsim.inference.linearity import METHODS, LinearityResult, linearity_test
 from netsim.lab.analyses import Linearity
 from netsim.lab.power.experiment import Bench, Experiment
-from netsim.lab.power.matching import matched_model
+from netsim.lab.power.matching import matched_model, steady
 from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power
 from netsim.lab.power.result import PowerAnalysis
 from netsim.lab.power.search import FEWEST_STEPS, StepSearch
@@ -196,7 +196,7 @@ def _tests_of_data(
 
 
 def _middle(test: LinearityResult) -> float | None:
-    return None if test.profile is None else float(test.profile.index[len(test.profile) // 2])
+    return None if test.profile is None else steady(test.profile.index[len(test.profile) // 2])
 
 
 def _simulated(

@@ -1,7 +1,7 @@
 """The noise that a quasi-likelihood fit leaves unsaid, matched to its residuals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,13 +53,24 @@ def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generat
     if not fit.counts:
         if dispersion is not None or copula not in (None, "equicorrelation"):
             raise InputError("copula and dispersion are for counts: NAR has independent noise")
-        return _with_additive_noise(fit)
+        return steady(_with_additive_noise(fit))
     dispersion = fit.dispersion if dispersion is None else dispersion
     model = fit.model.replace(dispersion=dispersion)
     if isinstance(copula, str):
         family = FAMILIES[_checks.choice("copula", copula, FAMILIES)]
         copula = _copula(fit, family, dispersion, rng)
-    return model.replace(copula=copula)
+    return steady(model.replace(copula=copula))
+
+
+def steady(value: Any) -> Any:
+    """To 8 digits: a study's streams hash its model, whose last digits vary with the processor."""
+    if isinstance(value, Model):
+        return value.replace(**steady(value._settings()))
+    if isinstance(value, Mapping):
+        return {name: steady(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(steady, value))
+    return float(f"{value:.8g}") if isinstance(value, float) else value
 
 
 def _copula(
