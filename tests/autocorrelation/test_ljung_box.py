@@ -18,7 +18,7 @@ from autocorrelation_cases import (
     reference,
     samples,
 )
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -154,6 +154,7 @@ def test_pairs_match_shortest_paths_at_any_block_size(sample, by_length, block):
         lag_of_pair, options = np.digitize(distance, breaks), {"breaks": breaks}
     else:
         lag_of_pair, options = hops(graph), {}
+    assume((lag_of_pair == 1).sum() < len(values) * (len(values) - 1))  # or it is refused
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_lags, "BLOCK_PAIRS", block)
         terms = ns.ljung_box(values, graph, method="published", **options).terms

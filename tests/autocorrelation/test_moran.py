@@ -17,7 +17,7 @@ from autocorrelation_cases import (
     reference,
     samples,
 )
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.sparse.csgraph import shortest_path
@@ -115,6 +115,7 @@ def test_moments_and_permutations_match_full_enumeration(sample, weights):
         decay = np.exp(-shortest_path(matrix, unweighted=True))
         matrix = decay / decay.sum(axis=1, keepdims=True)
     every = naive_moran(orders(values), matrix)
+    assume(np.ptp(every) > 1e-9)  # or there is nothing to test, which is refused
     options = {"method": "permutation", "alternative": "less", "draws": 5000, "rng": 1}
     test = ns.moran_test(values, graph, weights=weights, **options)
     assert_allclose([test.statistic, test.expected], [every[0], every.mean()], atol=1e-12)

@@ -1,5 +1,7 @@
 """Each hand-written sampler against its law: a million draws in CI, and 1e8 in the slow suite."""
 
+from types import SimpleNamespace
+
 import numba
 import numpy as np
 import pytest
@@ -118,8 +120,11 @@ def test_uniform(batches, row):
 @rows
 @pytest.mark.parametrize("mean", [0.01, 2.0, 15.99, 16.0, 40.0, 1000.0, 1e9])
 def test_poisson(batches, row, mean):
-    state = fresh_state()
-    assert_law((poissons(state, np.full(row, mean)) for _ in range(batches)), stats.poisson(mean))
+    state, law = fresh_state(), stats.poisson(mean)
+    if mean > 1e6:
+        # Here SciPy's upper tail is a quarter of the summed masses, and the skewness is only 3e-5.
+        law = SimpleNamespace(ppf=law.ppf, cdf=stats.norm(mean - 0.5, mean**0.5).cdf)
+    assert_law((poissons(state, np.full(row, mean)) for _ in range(batches)), law)
 
 
 @sizes
