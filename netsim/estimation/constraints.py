@@ -58,6 +58,8 @@ class Constraints(NamedTuple):
         for _ in range(100):
             if not (broken := list(self._broken(point))):
                 break
+            if len(faces) and all(_is_grazed(face, point, root) for face in broken):
+                break
             faces = np.vstack([faces, *broken])
             point, active = _project(free, root, faces[:, :-1], faces[:, -1])
             for row in faces[active]:  # a bound is met exactly, not up to rounding
@@ -99,6 +101,11 @@ class Constraints(NamedTuple):
             yield list(members), 1.0, 0.0
         for group in self.groups:
             yield group, np.where((point[group] < 0) & (self.lower[group] < 0), 1.0, -1.0), -1.0
+
+
+def _is_grazed(face: np.ndarray, point: np.ndarray, root: np.ndarray) -> bool:
+    """Whether only rounding breaks a face, as when the optimum touches it without pressing."""
+    return bool(face[-1] - face[:-1] @ point <= 1e-12 * np.linalg.norm(face[:-1] @ root))
 
 
 def _project(

@@ -1,5 +1,7 @@
 """The one solver and the one sandwich, on awkward data and as properties."""
 
+import itertools
+
 import naive
 import numpy as np
 import pandas as pd
@@ -198,3 +200,18 @@ def test_nar_criteria_do_not_depend_on_units():
     fit, scaled = ns.NAR.fit(y, GRAPH), ns.NAR.fit(1000 * y, GRAPH)
     assert fit.loglik == pytest.approx(-fit.nobs / 2 * (np.log(2 * np.pi * fit.sigma**2) + 1))
     assert scaled.qic - scaled.aic == pytest.approx(fit.qic - fit.aic)
+
+
+def test_an_optimum_that_touches_a_bound_without_pressing_on_it_is_found():
+    """Rounding decides on which side of the bound a step lands, so many fits are tried."""
+    for edges in itertools.combinations(itertools.combinations(range(5), 2), 2):
+        graph = ns.Graph.from_edges(list(edges), range(5))
+        y = (
+            ns.PNAR(intercept=0.5, network=0, ar=0.05)
+            .simulate(graph, 30, burn_in=50, rng=51)
+            .values
+        )
+        for unit in (1, 1e-6):
+            assert ns.PNAR.fit(
+                y, graph, covariates={"z": unit * np.arange(1.0, 6) ** 0.5}
+            ).converged
