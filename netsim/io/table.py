@@ -103,7 +103,7 @@ def rectangle(rows: Iterable[Row], delimiter: str) -> Table:
     """The table among some rows. One with too few or too many cells is an error."""
     filled = [row for row in rows if any(row[1])]
     last = next((cells for _, cells in reversed(filled) if not _COMMENT.match(cells[0])), None)
-    kept = [row for row in filled if not _is_comment(row[1], last or filled[-1][1])] or filled
+    kept = [r for r in filled if not _is_comment(r[1], last or filled[-1][1], delimiter)] or filled
     if not kept:
         raise InputError("is empty")
     width = _usual(len(cells) for _, cells in kept[:_SAMPLE_LINES] if len(cells) > 1)[0]
@@ -159,12 +159,13 @@ def _usual(widths: Iterable[int]) -> tuple[int, int]:
     return max(Counter(widths).items(), key=lambda item: item[::-1], default=(1, 0))
 
 
-def _is_comment(cells: tuple[str, ...], model: tuple[str, ...]) -> bool:
+def _is_comment(cells: tuple[str, ...], model: tuple[str, ...], delimiter: str) -> bool:
     """A label may start with # too, so a comment must also fail to fill a row."""
     if cells[0][:1] not in ("#", "%", "/") or not _COMMENT.match(cells[0]):
         return False
     remark = not any(cells[1:]) and (" " in cells[0] or not cells[0].strip("#%/"))
-    return len(cells) != len(model) or remark or cells[0] in ("#", "%", "//")
+    spaced = delimiter == " " and cells[0] in ("#", "%", "//")
+    return len(cells) != len(model) or remark or spaced
 
 
 def _without_titles(rows: list[Row], width: int) -> list[Row]:

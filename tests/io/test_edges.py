@@ -166,3 +166,7 @@ def test_the_weight_may_come_before_ends_with_unusual_headers(saved):
         ["a", "b", 0.5],
         ["b", "c", 2],
     ]
+
+
+def test_a_bare_comment_mark_that_fills_a_cell_is_a_label(saved):
+    assert pairs(ns.read_graph(saved("source,target\n%,b\n#,b\nb,c\n"))) == ["#b", "%b", "bc"]

@@ -31,6 +31,8 @@ AWKWARD = [
     "Köln",
     "-",
     "1e+05",
+    "%",
+    "#",
 ]
 texts = st.text(st.characters(categories=["L", "N", "P", "S"], include_characters=" "), min_size=1)
 label = st.sampled_from(AWKWARD) | texts.map(
