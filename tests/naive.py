@@ -112,7 +112,8 @@ def score_statistic(
     spread = u.T @ u
     if classical:
         scale = 1 if counts else np.sum(e**2) / design[..., 0].sum()
-        spread = scale * (gram(w, added, added) - projection @ cross.T)
+        left = added - design @ projection.T
+        spread = scale * gram(w, left, left)
     total = np.einsum("tn,tnk->k", e, added) if raw else u.sum(axis=0)
     return total @ np.linalg.solve(spread, total)
 

@@ -61,7 +61,9 @@ def project(fit: Fit, sums: Sums, grid: np.ndarray) -> Scores:
     if sums.own is None:
         spread, size = effective @ effective.mT, np.vecdot(raw, raw)
     else:
-        spread = terms.scale * (sums.own - projection @ sums.cross.mT)
+        # The last term is 0 but for the projection's rounding, which it cancels.
+        rounding = (projection @ terms.hessian - sums.cross) @ projection.mT
+        spread = terms.scale * (sums.own - projection @ sums.cross.mT + rounding)
         size = terms.scale * np.einsum("gkk->gk", sums.own)
     unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))[:, None]
     values, vectors = np.linalg.eigh(spread * unit * unit.mT)

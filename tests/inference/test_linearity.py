@@ -48,6 +48,16 @@ def test_lm_is_the_dense_statistic(sample, against, cov, last_lag):
         assert statistic == pytest.approx(expected, rel=2e-3, abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_classical_lm_is_accurate_on_a_series_that_hardly_varies(seed):
+    y = ns.NAR(intercept=2, network=0.6, ar=0, sigma=0.1).simulate(GRAPH, 30, rng=seed).values
+    fit = ns.NAR.fit(y, GRAPH)
+    rows = naive.regression(GRAPH, y, 1)
+    expected = naive.score_statistic(*rows, fit.params.to_numpy(), False, "drift", classical=True)
+    test = ns.linearity_test(fit, "drift", cov="classical")
+    assert test.statistic == pytest.approx(expected, rel=1e-5)
+
+
 def test_a_threshold_with_too_few_counts_above_it_is_skipped():
     graph = ns.Graph.from_edges([(i, j) for i in range(4) for j in range(i)])
     y = ns.PNAR(intercept=0.5, network=0, ar=0, dispersion=0.3).simulate(graph, 30, rng=104).values
