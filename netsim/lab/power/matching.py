@@ -54,7 +54,8 @@ def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generat
         if dispersion is not None or copula not in (None, "equicorrelation"):
             raise InputError("copula and dispersion are for counts: NAR has independent noise")
         return steady(_with_additive_noise(fit))
-    dispersion = fit.dispersion if dispersion is None else dispersion
+    if dispersion is None:
+        dispersion = float(f"{fit.dispersion:.3g}")  # on a flat likelihood, rounding moves the rest
     model = fit.model.replace(dispersion=dispersion)
     if isinstance(copula, str):
         family = FAMILIES[_checks.choice("copula", copula, FAMILIES)]
