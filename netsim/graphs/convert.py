@@ -73,21 +73,19 @@ def from_edge_table(
     frame: pd.DataFrame, directed: bool = False, to_numbers: ToNumbers = frame_numbers
 ) -> Graph:
     """The graph of a table with a row for each edge, under any of the usual headers."""
-    ends = headers.find_ends(frame.columns)
-    found = headers.find_measures(frame.columns)
-    rest = [k for k in range(frame.shape[1]) if k not in (*found.values(), *(ends or ()))]
-    if ends is None and len(rest) not in (2, 3):
+    ends, found = headers.likely_ends(frame.columns), headers.find_measures(frame.columns)
+    rest = [k for k in range(frame.shape[1]) if k not in (*found.values(), *ends)]
+    guessed = headers.find_ends(frame.columns) is None
+    if guessed and (len(ends) < 2 or len(rest) > 1):
         raise InputError(
             f"a table of {frame.shape[0]:,} rows and {frame.shape[1]:,} columns is neither a "
             "square matrix nor a list of edges with the columns 'source' and 'target'"
         )
-    if ends is None:
-        ends, rest = (rest[0], rest[1]), rest[2:]
-        if list(frame.columns[rest]) == [2]:  # a table without headers
-            found["weight"] = rest.pop()
+    if guessed and list(frame.columns[rest]) == [2]:  # a table without headers
+        found["weight"] = rest.pop()
     if unused := [name for name in frame.columns[rest] if headers.folded(name) not in ("", "id")]:
         warn(f"left out the edges' {_checks.listing(unused)}: only 'weight' and 'distance' count")
-    table = frame.iloc[:, list(ends)].set_axis(["source", "target"], axis=1)
+    table = frame.iloc[:, ends].set_axis(["source", "target"], axis=1)
     numbers = to_numbers(frame.iloc[:, list(found.values())])
     return Graph.from_edges(
         table.assign(**dict(zip(found, numbers.T, strict=True))), None, directed

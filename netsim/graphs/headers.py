@@ -57,6 +57,12 @@ def find_measures(names: Iterable[Any]) -> dict[str, int]:
     return {name: column for name, column in found.items() if column is not None}
 
 
+def likely_ends(names: pd.Index) -> list[int]:
+    """The positions of the ends by their headers, or else the first two that are no measure."""
+    measures = find_measures(names).values()
+    return list(find_ends(names) or [k for k in range(len(names)) if k not in measures][:2])
+
+
 def place(index: pd.Index, row: int) -> str:
     """A row as its owner would count it: a table from a file is indexed by ``line``."""
     return f"line {index[row]}" if index.name == "line" else f"row {row + 1}"

@@ -78,9 +78,7 @@ def _from_table(table: Table, directed: bool, header: bool | None, numbers: ToNu
     if frame.empty:
         raise InputError("has a header and no edges")
     frame = without_row_count(frame)
-    measures = headers.find_measures(frame.columns).values()
-    others = [k for k in range(frame.shape[1]) if k not in measures]
-    ends = list(headers.find_ends(frame.columns) or others[:2])
+    ends = headers.likely_ends(frame.columns)
     both = labels(pd.Series(frame.iloc[:, ends].to_numpy().ravel(), dtype=object))
     frame.iloc[:, ends] = both.mask(both == "").to_numpy().reshape(len(frame), -1)
     return from_edge_table(frame, directed, numbers)
