@@ -2,6 +2,8 @@
 
 import lazy_loader
 
+from netsim import _pickles  # noqa: F401
+
 __version__ = "0.1.0"
 
 # The public names are listed in __init__.pyi and load on first use, which keeps start-up short.

@@ -38,7 +38,7 @@ class Value:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or type(other) is not type(self):
             return NotImplemented
-        return bool(_comparable(self._settings()) == _comparable(other._settings()))
+        return bool(_comparable(self._settings()) == _comparable(settings(other)))
 
     def __hash__(self) -> int:
         return hash((type(self), _comparable(self._settings())))
@@ -46,6 +46,11 @@ class Value:
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={_shown(value)}" for name, value in self._settings().items())
         return f"{type(self).__name__}({fields})"
+
+
+def settings(value: Value) -> dict[str, Any]:
+    """What a value's table in a study file holds besides its kind. They key its random streams."""
+    return value._settings()
 
 
 def _comparable(value: Any) -> Any:

@@ -93,7 +93,7 @@ def fitted(name):
 
 
 def checksum(values):
-    """Counts by their hash, and real values, whose last digit is the processor's, by sums."""
+    """Counts by their hash. Real values by sums, as their last digit is the processor's."""
     values = np.asarray(values, float)
     if not (values % 1 > 0).any():
         return hashlib.sha256(np.nan_to_num(values).astype("<i8").tobytes()).hexdigest()[:16]

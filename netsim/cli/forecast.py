@@ -65,7 +65,9 @@ def command(
     if origins is not None:
         models = {problem.model: {**problem.options, **form, **noise}}
         given |= {"stride": stride} | ({"baselines": baselines} if baselines else {})
-        result = backtest(problem.series, problem.graph, models, origins=origins, rng=seed, **given)
+        result = backtest(
+            problem.files.series, problem.files.graph, models, origins=origins, rng=seed, **given
+        )
     elif baselines or stride is not None:
         raise click.UsageError("--baseline and --stride go with --origins")
     else:

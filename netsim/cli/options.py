@@ -7,23 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import click
-import pandas as pd
 
-from netsim import _checks
+from netsim.cli import reading
 from netsim.errors import InputError
 from netsim.estimation.responses import CODES
-from netsim.graphs.graph import Graph
 from netsim.graphs.stages import WEIGHTS
-from netsim.io.edges import read_graph
-from netsim.io.nodes import read_nodes
-from netsim.io.series import read_series_frame
 from netsim.models.fit import Fit
 from netsim.models.fitting import COVARIANCES
 from netsim.models.nonlinear import FORMS
 from netsim.models.registry import MODELS
 
 Command = Callable[..., Any]
-FILE = click.Path(exists=True, dir_okay=False)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random draws.")
@@ -50,17 +44,13 @@ def show(result: Any, as_json: bool) -> None:
 class Problem:
     """A series, its graph, and how to fit them."""
 
-    series: pd.DataFrame
-    graph: Graph
-    edges: str
+    files: reading.Files
     model: str
     options: dict[str, Any]
-    read_graph: Callable[[str], Graph]
-    """Reads another graph in the same way."""
 
     def fit(self, **more: Any) -> Fit:
         """Fit the model."""
-        return MODELS[self.model].fit(self.series, self.graph, **self.options, **more)
+        return MODELS[self.model].fit(self.files.series, self.files.graph, **self.options, **more)
 
 
 def _shared(
@@ -73,16 +63,10 @@ def _shared(
         option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
     ]
     return [
-        click.argument("series", type=FILE),
-        click.argument("edges", type=FILE),
+        *reading.OPTIONS,
         option("--model", type=click.Choice(list(MODELS)), default="pnar", show_default=True),
         *([] if searching else order),
-        option("--directed", is_flag=True, help="Only source listens to target."),
         option("--weights", type=click.Choice(WEIGHTS), help="Weights of the neighbours."),
-        option("--nodes", type=FILE, help="Table with lon, lat and population, for --weights."),
-        option("--covariates", type=FILE, help="Table with a row for each node."),
-        option("--column", "columns", multiple=True, help="Use only this covariate. Repeatable."),
-        option("--time-covariates", type=FILE, help="Table with a row for each time."),
         option("--link", type=click.Choice(["identity", "log"]), help="Link of pnar."),
         option("--response", type=click.Choice(list(CODES)), help="Response of ngnar."),
         option("--softness", type=float, help="Scale of ngnar's softplus.  [default: 1]"),
@@ -119,40 +103,12 @@ def problem_options(*estimator_flags: str, searching: bool = False) -> Callable[
 
 def _take_problem(given: dict[str, Any], searching: bool) -> Problem:
     """Read the files, and remove the shared options from ``given``."""
-    directed, nodes_path = given.pop("directed"), given.pop("nodes")
-    nodes = None if nodes_path is None else read_nodes(nodes_path)
-
-    def read(path: str) -> Graph:
-        graph = read_graph(path, directed=directed)
-        return graph if nodes is None else graph.with_nodes(nodes)
-
+    files = reading.take_files(given)
     plain = ("weights", "link", "response", "softness", "cov", "per_node", "stationary")
     options = {name: given.pop(name) for name in plain}
-    options["method"] = given.pop("estimator")
+    options |= {"method": given.pop("estimator"), "covariates": files.covariates}
     if not searching:
         options["lags"] = given.pop("lags")
         options["stages"] = whole_numbers(given.pop("stages"), "--stages")
-    options["covariates"] = _covariates(
-        given.pop("covariates"), given.pop("time_covariates"), given.pop("columns")
-    )
     options = {name: value for name, value in options.items() if value is not None}
-    if nodes is None and (weights := options.get("weights")) in ("great_circle", "population"):
-        raise InputError(f"--weights {weights} needs --nodes, a table with lon and lat")
-    series, edges = read_series_frame(given.pop("series")), given.pop("edges")
-    return Problem(series, read(edges), edges, given.pop("model"), options, read)
-
-
-def _covariates(
-    by_node: str | None, by_time: str | None, columns: tuple[str, ...]
-) -> dict[str, pd.Series] | None:
-    named: dict[str, pd.Series] = {}
-    for path, read in ((by_node, read_nodes), (by_time, read_series_frame)):
-        table = {} if path is None else dict(read(path).items())
-        if both := named.keys() & table.keys():
-            raise InputError(f"both tables of covariates have {_checks.listing(both)}")
-        named |= table
-    if columns and not named:
-        raise InputError("--column picks from --covariates or --time-covariates: give one")
-    return {
-        name: named[_checks.choice("--column", name, named)] for name in columns or named
-    } or None
+    return Problem(files, given.pop("model"), options)

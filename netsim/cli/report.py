@@ -34,8 +34,8 @@ def command(
     report.html holds everything and needs no other file. The folder tables/ holds each table as
     CSV, Markdown and LaTeX.
     """
-    from netsim.lab.store import open_results
-    from netsim.lab.summaries import LEVELS
+    from netsim.lab.store.folder import open_results
+    from netsim.lab.store.summaries import LEVELS
     from netsim.report.page import write_report
     from netsim.report.tables import study_text
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from netsim.cli import options
+from netsim.cli import options, reading
 from netsim.inference.selection import CRITERIA, select
 
 
@@ -14,7 +14,7 @@ from netsim.inference.selection import CRITERIA, select
 @click.option("--max-stage", type=int, help="Try patterns down to this stage.  [default: 2]")
 @click.option("--stages", "patterns", multiple=True, help="Try a pattern such as 2,1. Repeatable.")
 @click.option(
-    "--graph", "others", type=options.FILE, multiple=True, help="Try other edges too. Repeatable."
+    "--graph", "others", type=reading.FILE, multiple=True, help="Try other edges too. Repeatable."
 )
 @click.option("--criterion", type=click.Choice(CRITERIA), default="bic", show_default=True)
 @click.option("--common-rows/--own-rows", default=True, help="Score candidates on the same rows.")
@@ -31,11 +31,18 @@ def command(
     if patterns and max_stage is not None:
         raise click.UsageError("give --max-stage or --stages, not both")
     stages = [options.whole_numbers(pattern, "--stages") for pattern in patterns] or max_stage
-    graphs = {problem.edges: problem.graph} | {path: problem.read_graph(path) for path in others}
-    graph = graphs if others else problem.graph
+    graphs = {problem.files.edges: problem.files.graph} | {
+        path: problem.files.read_graph(path) for path in others
+    }
+    graph = graphs if others else problem.files.graph
     options.show(
         select(
-            problem.series, graph, model=problem.model, stages=stages, **given, **problem.options
+            problem.files.series,
+            graph,
+            model=problem.model,
+            stages=stages,
+            **given,
+            **problem.options,
         ),
         as_json,
     )

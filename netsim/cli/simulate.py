@@ -31,10 +31,10 @@ def command(file: Path, out: Path, replicate: int, cell: tuple[str, ...]) -> Non
     What is known of the nodes goes to nodes.csv: covariates, blocks and the values of a field.
     """
     from netsim.io.write import write_csv
-    from netsim.lab.replay import replay
-    from netsim.lab.study import Study
+    from netsim.lab.run.replay import replay
+    from netsim.lab.study import Study, design_of
 
-    design = Study.from_toml(file)._design()
+    design = design_of(Study.from_toml(file))
     drawn = replay(design, replicate, dict(map(_coordinate, cell)), [])
     by_node = {n: z[0] for n, z in drawn.covariates.items() if len(z) == 1 < z.shape[1]}
     tables, nodes = {out / "edges.csv": drawn.graph.edges}, drawn.graph.nodes.assign(**by_node)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from netsim import _memory
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, derived
 from netsim.graphs.stages import shared_weights
 from netsim.kernels.lanes import aligned
 from netsim.kernels.neighbours import BLOCK, Stages, series_means
@@ -14,7 +14,8 @@ _SORTED_ROWS = 512  # few enough to stay near each other in memory
 
 def stage_operator(graph: Graph, depth: int, weights: str | None) -> Stages:
     """The first ``depth`` stages, kept with the graph."""
-    return graph._derive(
+    return derived(
+        graph,
         ("operator", depth, weights),
         lambda: _operator(shared_weights(graph, depth, weights), graph.n_nodes),
     )

@@ -9,14 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from netsim import _checks
+from netsim._types import GraphLike
 from netsim.errors import InputError, warn
-from netsim.graphs import headers
-from netsim.graphs.frames import ToNumbers, frame_numbers
 from netsim.graphs.graph import Graph
 from netsim.graphs.matrices import from_labelled_matrix, from_matrix
+from netsim.labelled import headers
+from netsim.labelled.frames import ToNumbers, frame_numbers
 
 
-def as_graph(graph: Any, *, directed: bool = False) -> Graph:
+def as_graph(graph: GraphLike, *, directed: bool = False) -> Graph:
     """The Graph that an object stands for.
 
     Parameters
@@ -29,6 +30,10 @@ def as_graph(graph: Any, *, directed: bool = False) -> Graph:
     """
     if isinstance(graph, Graph):
         return graph
+    return _converted(graph, directed)
+
+
+def _converted(graph: Any, directed: bool) -> Graph:
     libraries = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
     for library in libraries & _CONVERTERS.keys():
         return _CONVERTERS[library](graph)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.headers import find_named
+from netsim.labelled.headers import find_named
 
 EARTH_RADIUS_KM = 6371.0088
 

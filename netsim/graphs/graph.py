@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from netsim import _checks, _memory, limits
+from netsim._types import MatrixLike
 from netsim.errors import InputError, warn
-from netsim.graphs.headers import place
-from netsim.graphs.labels import as_labels, as_text, locate, positions, whole_labels
+from netsim.labelled.headers import place
+from netsim.labelled.labels import as_labels, as_text, locate, positions, whole_labels
 
 Derived = TypeVar("Derived")
 
@@ -39,7 +40,12 @@ class Graph:
     """
 
     def __init__(
-        self, adjacency: Any, labels: Any = None, *, directed: bool = False, distances: Any = None
+        self,
+        adjacency: MatrixLike,
+        labels: Iterable[Any] | None = None,
+        *,
+        directed: bool = False,
+        distances: MatrixLike | None = None,
     ) -> None:
         matrix = checked_matrix(adjacency, "the adjacency matrix")
         size = require_nodes(matrix.shape[0])
@@ -159,7 +165,7 @@ class Graph:
     @property
     def weighted(self) -> bool:
         """Whether any edge has a weight other than 1."""
-        return self._derive("weighted", lambda: bool((self._adjacency.data != 1).any()))
+        return derived(self, "weighted", lambda: bool((self._adjacency.data != 1).any()))
 
     @property
     def adjacency(self) -> sparse.csr_array:
@@ -235,30 +241,15 @@ class Graph:
             graph._nodes = self._nodes.set_axis(graph._labels)
         return graph
 
-    def _derive(self, key: Hashable, compute: Callable[[], Derived]) -> Derived:
-        """Something that follows from the graph, worked out once."""
-        if key not in self._derived:
-            self._derived[key] = compute()
-        return self._derived[key]
-
-    def _digest(self) -> str:
-        """A hash of everything that can change a result: labels, edges and numeric node data."""
-
-        def compute() -> str:
-            matrix, numbers = self._adjacency, self.nodes.select_dtypes("number")
-            names = [self._directed, list(as_text(self._labels)), list(as_text(numbers.columns))]
-            digest = hashlib.sha256(repr(names).encode())
-            for part in (matrix.indptr, matrix.indices, matrix.data, self._lengths, numbers):
-                digest.update(b"" if part is None else np.asarray(part, "<f8").tobytes())
-            return digest.hexdigest()
-
-        return self._derive("digest", compute)
-
     def __eq__(self, other: object) -> bool:
-        return self._digest() == other._digest() if isinstance(other, Graph) else NotImplemented
+        return (
+            graph_digest(self) == graph_digest(other)
+            if isinstance(other, Graph)
+            else NotImplemented
+        )
 
     def __hash__(self) -> int:
-        return hash(self._digest())
+        return hash(graph_digest(self))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_derived": {}}
@@ -266,6 +257,39 @@ class Graph:
     def __repr__(self) -> str:
         kind = ("directed" if self._directed else "undirected") + ", weighted" * self.weighted
         return f"<Graph: {self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind}>"
+
+
+def derived(graph: Graph, key: Hashable, compute: Callable[[], Derived]) -> Derived:
+    """Something that follows from a graph, worked out once and kept with it."""
+    if key not in graph._derived:
+        graph._derived[key] = compute()
+    return graph._derived[key]
+
+
+def shared_adjacency(graph: Graph) -> sparse.csr_array:
+    """As `Graph.adjacency`, but not a copy: do not change it."""
+    return graph._adjacency
+
+
+def with_text_labels(graph: Graph) -> Graph:
+    """The same graph with each label as text, as files have them."""
+    textual = graph._relabelled(as_text(graph.labels))
+    textual._unlabelled = graph._unlabelled
+    return textual
+
+
+def graph_digest(graph: Graph) -> str:
+    """A hash of everything that can change a result: labels, edges and numeric node data."""
+
+    def compute() -> str:
+        matrix, numbers = graph._adjacency, graph.nodes.select_dtypes("number")
+        names = [graph._directed, list(as_text(graph._labels)), list(as_text(numbers.columns))]
+        digest = hashlib.sha256(repr(names).encode())
+        for part in (matrix.indptr, matrix.indices, matrix.data, graph._lengths, numbers):
+            digest.update(b"" if part is None else np.asarray(part, "<f8").tobytes())
+        return digest.hexdigest()
+
+    return derived(graph, "digest", compute)
 
 
 def require_nodes(count: int) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netsim.graphs.frames import ToNumbers, frame_numbers
 from netsim.graphs.graph import Graph, checked_matrix
-from netsim.graphs.labels import as_labels, as_text, locate
+from netsim.labelled.frames import ToNumbers, frame_numbers
+from netsim.labelled.labels import as_labels, as_text, locate
 
 
 class Labelled(NamedTuple):

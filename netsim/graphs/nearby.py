@@ -16,17 +16,18 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from netsim import _checks, limits
+from netsim._types import GraphLike, PlacesLike
 from netsim.errors import InputError, warn
 from netsim.graphs.convert import as_graph
 from netsim.graphs.geography import EARTH_RADIUS_KM, node_columns
 from netsim.graphs.graph import Graph
-from netsim.graphs.labels import as_labels, locate
 from netsim.graphs.places import as_places, coordinate_names, node_table, require_edges
+from netsim.labelled.labels import as_labels, locate
 
 _ROUNDING = 1e-9
 
 
-def knn(nodes: Any, k: int, *, directed: bool = False) -> Graph:
+def knn(nodes: PlacesLike, k: int, *, directed: bool = False) -> Graph:
     """Join two nodes if either is among the other's k nearest.
 
     Parameters
@@ -49,7 +50,7 @@ def knn(nodes: Any, k: int, *, directed: bool = False) -> Graph:
     return places.graph(pairs, _checks.flag("directed", directed))
 
 
-def distance_band(nodes: Any, radius: float) -> Graph:
+def distance_band(nodes: PlacesLike, radius: float) -> Graph:
     """Join two nodes if they are apart, by at most ``radius``.
 
     Parameters
@@ -72,7 +73,7 @@ def distance_band(nodes: Any, radius: float) -> Graph:
     return places.graph(pairs[apart])
 
 
-def complete(nodes: Any) -> Graph:
+def complete(nodes: int | Iterable[Any] | PlacesLike) -> Graph:
     """Join every pair of nodes.
 
     Parameters
@@ -91,7 +92,7 @@ def complete(nodes: Any) -> Graph:
     return _with_table(sparse.csr_array(~np.eye(len(table), dtype=bool)), table)
 
 
-def with_hubs(graph: Any, hubs: Iterable[Any] | str = "hub") -> Graph:
+def with_hubs(graph: GraphLike, hubs: Iterable[Any] | str = "hub") -> Graph:
     """Add to a graph an edge from each node to the nearest hub other than itself.
 
     Edges that are there keep their weights, and all distances are measured afresh.
@@ -119,7 +120,7 @@ def with_hubs(graph: Any, hubs: Iterable[Any] | str = "hub") -> Graph:
     return places.measured(edges + (added > (edges != 0)), graph.directed)
 
 
-def queen(polygons: Any) -> Graph:
+def queen(polygons: Iterable[object]) -> Graph:
     """Join two regions if their outlines share at least one point. Needs the extra ``spatial``.
 
     Parameters

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from netsim import _checks, _memory
 from netsim.errors import InputError, warn
-from netsim.graphs.align import as_numbers
 from netsim.graphs.geography import EARTH_RADIUS_KM, great_circle, node_columns
 from netsim.graphs.graph import Graph
-from netsim.graphs.headers import find_named
-from netsim.graphs.labels import as_labels
+from netsim.labelled.headers import find_named
+from netsim.labelled.labels import as_labels
+from netsim.labelled.series import as_numbers
 
 _PEAK_BYTES_PER_EDGE = 250
 

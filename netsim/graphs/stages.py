@@ -3,25 +3,26 @@
 Source: Knight, Leeming, Nason and Nunes (2020), doi:10.18637/jss.v096.i05.
 """
 
-from typing import Any
+from typing import get_args
 
 import numpy as np
 from scipy import sparse
 
 from netsim import _checks, _memory, limits
+from netsim._types import GraphLike, Weights
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.graphs.geography import great_circle, node_columns
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, derived
 from netsim.graphs.paths import hops_from, lengths_from, source_batches
 
-WEIGHTS = ("equal", "distance", "great_circle", "population")
+WEIGHTS = get_args(Weights)
 _PEAK_BYTES_PER_PAIR = 48
 _SAMPLED_SOURCES = 9
 
 
 def stage_weights(
-    graph: Any, stages: int = 1, weights: str | None = None
+    graph: GraphLike, stages: int = 1, weights: Weights | None = None
 ) -> list[sparse.csr_array]:
     """The matrices W_1, ..., W_r that average over each node's neighbours, stage by stage.
 
@@ -48,7 +49,7 @@ def shared_weights(graph: Graph, depth: int, weights: str | None) -> list[sparse
     """As `stage_weights`, but kept with the graph: do not change what it returns."""
     if weights is not None:
         _checks.choice("weights", weights, WEIGHTS)
-    known: list[sparse.csr_array] = graph._derive(("stages", weights), list)
+    known: list[sparse.csr_array] = derived(graph, ("stages", weights), list)
     if len(known) < depth:
         reached = _path_lengths(graph, depth, _edge_lengths(graph, weights))
         known[:] = [_normalised(stage, _raw_weights(graph, stage, weights)) for stage in reached]

@@ -1,20 +1,19 @@
 """A graph in a few numbers, alone or beside random graphs of its size."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from netsim import _checks, limits
 from netsim._checks import Seed
+from netsim._types import GraphLike
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.graphs.paths import hops_from, source_batches
 from netsim.graphs.random import with_edge_count
 
 
-def summary(graph: Any) -> pd.Series:
+def summary(graph: GraphLike) -> pd.Series:
     """Size, density, path lengths and clustering. Weights and distances play no part.
 
     The time taken grows as nodes times edges.
@@ -57,7 +56,7 @@ def summary(graph: Any) -> pd.Series:
     return pd.Series(figures, dtype=float, name="graph")
 
 
-def compare_with_random(graph: Any, *, draws: int = 100, rng: Seed = None) -> pd.DataFrame:
+def compare_with_random(graph: GraphLike, *, draws: int = 100, rng: Seed = None) -> pd.DataFrame:
     """The `summary` of a graph beside that of random graphs with as many nodes and edges.
 
     A small world has much more clustering than they have, and paths about as short.

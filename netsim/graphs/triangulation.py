@@ -4,11 +4,10 @@ These need a plane, so ``lon`` and ``lat`` are taken as one, unprojected. For a 
 region, give projected ``x`` and ``y`` instead. Nodes and results are as in `netsim.graphs.knn`.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from netsim._types import PlacesLike
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph
 from netsim.graphs.places import as_places
@@ -16,7 +15,7 @@ from netsim.graphs.places import as_places
 _ROUNDING = 1e-9
 
 
-def delaunay(nodes: Any) -> Graph:
+def delaunay(nodes: PlacesLike) -> Graph:
     """Join the corners of each triangle whose circumcircle has no node inside.
 
     Where four nodes share a circle, as on a grid, one of the two diagonals is chosen.
@@ -30,13 +29,13 @@ def delaunay(nodes: Any) -> Graph:
     return plane.places.graph(plane.sides)
 
 
-def gabriel(nodes: Any) -> Graph:
+def gabriel(nodes: PlacesLike) -> Graph:
     """Join i and j if d(i, j)² ≤ d(i, z)² + d(j, z)² for every node z. See `delaunay`."""
     plane = _Plane(nodes)
     return plane.places.graph(plane.with_empty_circle(np.vstack([plane.sides, plane.diameters()])))
 
 
-def relative_neighbourhood(nodes: Any) -> Graph:
+def relative_neighbourhood(nodes: PlacesLike) -> Graph:
     """Join i and j if d(i, j) ≤ max(d(i, z), d(j, z)) for every node z. See `delaunay`."""
     plane = _Plane(nodes)
     pairs = plane.with_empty_circle(plane.sides)
@@ -50,7 +49,7 @@ def relative_neighbourhood(nodes: Any) -> Graph:
     return plane.places.graph(np.delete(pairs, blocked, axis=0))
 
 
-def sphere_of_influence(nodes: Any) -> Graph:
+def sphere_of_influence(nodes: PlacesLike) -> Graph:
     """Keep the `delaunay` edges with d(i, j) < r_i + r_j, r being the way to the nearest node."""
     plane = _Plane(nodes)
     reach = plane.radii[plane.sides].sum(axis=1) * (1 - _ROUNDING)
@@ -60,7 +59,7 @@ def sphere_of_influence(nodes: Any) -> Graph:
 class _Plane:
     """Distinct points, their triangles and the triangles' sides."""
 
-    def __init__(self, nodes: Any) -> None:
+    def __init__(self, nodes: PlacesLike) -> None:
         self.places = as_places(nodes)
         # Map coordinates are large beside their differences, which costs Qhull its precision.
         self.points = self.places.points - self.places.points.mean(axis=0)

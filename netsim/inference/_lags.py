@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from netsim import _memory
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, derived, shared_adjacency
 from netsim.kernels.pairs import add_neighbours, walk_hops, walk_lengths
 
 Block: TypeAlias = tuple[int, np.ndarray, np.ndarray]
@@ -22,7 +22,7 @@ class NodeLags:
     """The pairs of nodes 1 to ``depth`` edges apart, or with path lengths between ``breaks``."""
 
     def __init__(self, graph: Graph, depth: int, breaks: tuple[float, ...] | None) -> None:
-        edges = graph._adjacency
+        edges = shared_adjacency(graph)
         if breaks is not None or graph.directed:
             edges = edges if breaks is None else graph.distances
             edges = _either_way(edges) if graph.directed else edges
@@ -87,8 +87,8 @@ class Lags:
         self.depth, self.present = depth, present
         self._across = across
         self._complete = bool(present.all())
-        self._network = graph._derive(
-            ("lags", depth, breaks), lambda: NodeLags(graph, depth, breaks)
+        self._network = derived(
+            graph, ("lags", depth, breaks), lambda: NodeLags(graph, depth, breaks)
         )
 
     def pair_sums(self, values: np.ndarray) -> np.ndarray:

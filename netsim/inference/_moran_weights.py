@@ -7,7 +7,7 @@ from scipy import sparse
 
 from netsim import _checks, _memory, limits
 from netsim.errors import InputError
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, derived, shared_adjacency
 from netsim.graphs.stages import shared_weights
 from netsim.inference._permutation import pair_covariance
 from netsim.kernels.permutation import quadratic_forms
@@ -62,7 +62,7 @@ def moran_weights(graph: Graph, weights: Any) -> MoranWeights:
     else:
         raise InputError(f"weights must be a name or a weight for each stage, not {weights!r}")
     key = ("moran", weights)
-    result = graph._derive(key, lambda: MoranWeights(_matrix(graph, weights)))
+    result = derived(graph, key, lambda: MoranWeights(_matrix(graph, weights)))
     if result.size > _MOST_KEPT:
         graph._derived.pop(key, None)
     if result.empty:
@@ -75,13 +75,13 @@ def _matrix(graph: Graph, weights: str | tuple[float, ...]) -> sparse.csr_array:
         stages = shared_weights(graph, len(weights), "equal")
         return sum(weight * (stage != 0) for weight, stage in zip(weights, stages, strict=True))
     if weights == "adjacency":
-        return graph._adjacency
+        return shared_adjacency(graph)
     if weights == "row_standardized":
         return shared_weights(graph, 1, None)[0]
     from scipy.sparse.csgraph import shortest_path
 
     _memory.require(80 * graph.n_nodes**2, f"weights={weights!r} on {graph.n_nodes:,} nodes")
-    decay = np.exp(-shortest_path(graph._adjacency, unweighted=True))
+    decay = np.exp(-shortest_path(shared_adjacency(graph), unweighted=True))
     if weights == "exp_hops":
         np.fill_diagonal(decay, 0)
     else:

@@ -6,9 +6,10 @@ import numpy as np
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.align import align_series, graph_on, is_series
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
+from netsim.graphs.panel import align_series, graph_on
+from netsim.labelled.series import is_series
 from netsim.models._fields import complete_values
 
 

@@ -15,12 +15,12 @@ from scipy.special import entr
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.align import as_numbers
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, derived, shared_adjacency
 from netsim.inference._permutation import ALTERNATIVES, permuted, tail_pvalue
 from netsim.inference._sample import as_sample
 from netsim.inference.result import TestResult
 from netsim.kernels.permutation import count_similar
+from netsim.labelled.series import as_numbers
 
 STATISTICS = {"similarity": "expected similarity", "entropy": "similarity entropy"}
 
@@ -88,7 +88,7 @@ def farber_test(
     name = STATISTICS[_checks.choice("statistic", statistic, STATISTICS)]
     _checks.choice("alternative", alternative, ALTERNATIVES)
     cuts = np.quantile(values, [0.25, 0.5, 0.75]) if cuts is None else _checked_cuts(cuts)
-    indptr, indices, levels = graph._derive("similarity", lambda: _neighbours(graph))
+    indptr, indices, levels = derived(graph, "similarity", lambda: _neighbours(graph))
     narrowest = np.min_scalar_type(max(levels, len(cuts)))  # for the most columns in a vector
     categories = cuts.searchsorted(values, side="right").astype(narrowest)
     if categories.min() == categories.max():
@@ -119,7 +119,7 @@ def farber_test(
 
 def _neighbours(graph: Graph) -> tuple[np.ndarray, np.ndarray, int]:
     """The edges, and how many values m_i can take."""
-    edges = graph._adjacency
+    edges = shared_adjacency(graph)
     if not edges.nnz:
         raise InputError("the graph has no edges, so no node has a neighbour to resemble")
     return edges.indptr, edges.indices.astype(np.uint32), int(np.diff(edges.indptr).max()) + 1

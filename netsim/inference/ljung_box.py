@@ -288,7 +288,7 @@ def _is_corrected(
 
 
 def _checked_breaks(breaks: Any, graph: Graph) -> tuple[float, ...]:
-    if graph._lengths is None:
+    if graph.distances is None:
         raise InputError("breaks need a distance for each edge: a weight is not a length")
     try:
         ends = np.array(breaks, float, ndmin=1)

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from netsim import _checks
 from netsim._plain import plain
 from netsim.errors import InputError
-from netsim.graphs.align import align_series
+from netsim.graphs.panel import align_series
 from netsim.inference._moran_weights import MoranWeights, moran_weights
 from netsim.inference._permutation import ALTERNATIVES, permuted, pick_tail, tail_pvalue
 from netsim.inference._sample import Sample, as_sample, is_fit, scaled

@@ -17,7 +17,8 @@ from netsim import _checks, limits
 from netsim.errors import InputError
 from netsim.estimation.design import build_design, lag_terms
 from netsim.estimation.neighbours import stage_operator
-from netsim.graphs.align import align_series
+from netsim.graphs.graph import derived
+from netsim.graphs.panel import align_series
 from netsim.graphs.stages import all_stages_norm, shared_weights
 
 
@@ -79,8 +80,8 @@ class _Grid:
         self.matrices = shared_weights(self.graph, len(self.stages), weights)
         if (deepest := sum(matrix.nnz > 0 for matrix in self.matrices)) < stages:
             raise InputError(f"no node has a stage {deepest + 1}: the deepest is {deepest}")
-        self.norm = self.graph._derive(
-            ("all stages", weights), lambda: all_stages_norm(self.graph, weights)
+        self.norm = derived(
+            self.graph, ("all stages", weights), lambda: all_stages_norm(self.graph, weights)
         )
 
     def correlations(self, values: np.ndarray, lags: list[int], stage: int) -> np.ndarray:

@@ -12,8 +12,9 @@ from netsim import _checks, _memory, limits
 from netsim._checks import Seed
 from netsim._plain import plain
 from netsim.errors import InputError
-from netsim.graphs.align import Panel, align_series
+from netsim.graphs.panel import Panel, align_series
 from netsim.inference.baselines import BASELINES, baseline_forecast
+from netsim.labelled.series import actual_values
 from netsim.models.fitting import Options, fit_model
 from netsim.models.forecast import Forecast, forecast_fit
 from netsim.models.registry import model_class
@@ -45,7 +46,7 @@ def score_forecast(forecast: Forecast, actual: Any, *, mase_scale: str = "train"
     """
     if not isinstance(forecast, Forecast):
         raise InputError("score_forecast takes what Fit.forecast returns")
-    values = forecast._aligned(actual)
+    values = actual_values(actual, forecast._times, forecast._graph.labels)
     training = _checks.choice("mase_scale", mase_scale, ("train", "test")) == "train"
     details = _model_details(forecast, values, forecast._history if training else values)
     if np.isnan(details["error"]).all():

@@ -15,8 +15,8 @@ from netsim import _checks, limits
 from netsim._plain import plain
 from netsim.errors import InputError
 from netsim.estimation.estimators import estimate, least_squares
-from netsim.graphs.align import Panel, align_series
 from netsim.graphs.graph import Graph
+from netsim.graphs.panel import Panel, align_series
 from netsim.graphs.stages import shared_weights
 from netsim.models import criteria
 from netsim.models.coefficients import is_list

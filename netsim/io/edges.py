@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, warn
-from netsim.graphs import headers
 from netsim.graphs.convert import as_graph, from_edge_table, is_adjacency
-from netsim.graphs.frames import ToNumbers
-from netsim.graphs.graph import Graph
-from netsim.graphs.labels import as_text
+from netsim.graphs.graph import Graph, with_text_labels
 from netsim.graphs.matrices import Labelled, from_labelled_matrix, from_matrix
 from netsim.io.formats import load
 from netsim.io.numbers import parse, to_numbers
 from netsim.io.table import Table, label, labels, without_row_count
 from netsim.io.text import FilePath, check_options, reading
+from netsim.labelled import headers
+from netsim.labelled.frames import ToNumbers
 
 # Headers that could also be the labels of two nodes.
 _TERSE_HEADERS = {("i", "j"), ("u", "v"), ("v1", "v2"), ("x1", "x2"), ("var1", "var2")}
@@ -58,9 +57,7 @@ def read_graph(
             graph = from_matrix(*held, directed)
         else:
             graph = as_graph(held, directed=directed)
-        textual = graph._relabelled(as_text(graph.labels))
-        textual._unlabelled = graph._unlabelled
-        return textual
+        return with_text_labels(graph)
 
 
 def _from_table(table: Table, directed: bool, header: bool | None, numbers: ToNumbers) -> Graph:

@@ -5,12 +5,12 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError, warn
-from netsim.graphs import headers
-from netsim.graphs.labels import as_labels, as_text, whole_labels
 from netsim.io.formats import load
 from netsim.io.numbers import MISSING, decimal_mark, narrowed, parse
 from netsim.io.table import Table, labels, without_row_count
 from netsim.io.text import FilePath, check_options, reading
+from netsim.labelled import headers
+from netsim.labelled.labels import as_labels, as_text, whole_labels
 
 _TRUTH = {"true": True, "false": False}
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError, warn
-from netsim.graphs.headers import place
+from netsim.labelled.headers import place
 
 MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "\\n", "."])
 # Statistical offices also use these for zero, so taking them as missing is said.

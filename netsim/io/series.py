@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, warn
-from netsim.graphs import headers
-from netsim.graphs.align import as_numbers, unpack_series
-from netsim.graphs.frames import TRANSPOSED, Unpacked, reads_as_times, time_columns, unpack_frame
-from netsim.graphs.labels import as_labels, as_text
 from netsim.io.formats import load
 from netsim.io.numbers import narrowed, parse, to_numbers
 from netsim.io.table import Table, labels, without_row_count
 from netsim.io.text import FilePath, check_options, reading
+from netsim.labelled import headers
+from netsim.labelled.frames import TRANSPOSED, Unpacked, reads_as_times, time_columns, unpack_frame
+from netsim.labelled.labels import as_labels, as_text
+from netsim.labelled.series import as_numbers, unpack_series
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,8 +12,8 @@ import pandas as pd
 
 from netsim import _memory
 from netsim.errors import InputError, warn
-from netsim.graphs import headers
 from netsim.io.write import unprotected
+from netsim.labelled import headers
 
 Row: TypeAlias = tuple[int, tuple[str, ...]]
 """A line's number and its cells."""

@@ -5,20 +5,18 @@ import math
 import pickle
 import threading
 import time
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim import limits
 from netsim.errors import InputError
-from netsim.lab.capture import captured, reason
-from netsim.lab.cell import Cell, Simulator
-from netsim.lab.streams import Stream
+from netsim.lab.analyses.base import plan
+from netsim.lab.replicate.capture import captured, reason
+from netsim.lab.replicate.cell import Cell, Column, Simulator
+from netsim.lab.replicate.streams import Stream
 
 NOT_RUN, DONE, FAILED = range(3)
-
-Column: TypeAlias = str | tuple[str, str, Any]
-"""A quantity, or a quantity with a dimension and a label along it."""
 
 
 class Task(NamedTuple):
@@ -76,7 +74,7 @@ class _Log:
     """An analysis, and what it has given so far."""
 
     def __init__(self, cell: Cell, name: str) -> None:
-        self.run, self.record = cell.analyses[name]._bind(cell), cell.analyses[name]._record
+        self.run, self.record, *_ = plan(cell.analyses[name], cell)
         self.stream = Stream(cell.analysis_keys[name])
         self.rows: list[dict[Column, float]] = []
         self.notes: dict[str, dict[int, str]] = {"reason": {}, "warning": {}}

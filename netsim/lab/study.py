@@ -3,26 +3,33 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import xarray as xr
 
 from netsim import _checks, limits
+from netsim._types import Covariates, GraphLike, Start
 from netsim._value import Value
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.io.text import FilePath
-from netsim.lab import engine
-from netsim.lab.build import Sources, build
-from netsim.lab.design import VARIABLE, Design
-from netsim.lab.dry_run import DryRun, dry_run
-from netsim.lab.replay import Replay, replay
-from netsim.lab.spec import Spec, as_json, as_tables, canonical, kind_of, located
+from netsim.lab.design.build import Sources, build
+from netsim.lab.design.cells import VARIABLE, Design
+from netsim.lab.run import engine
+from netsim.lab.run.dry_run import DryRun, dry_run
+from netsim.lab.run.replay import Replay, replay
+from netsim.lab.settings.spec import Spec, as_json, as_tables, canonical, kind_of, located
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
+Part: TypeAlias = Value | Mapping[str, Any] | Callable[..., Any]
+"""A graph to draw, a model or an analysis: the object, its table, or a function of your own."""
 _MOST_WORKERS = 1024
 
 
@@ -64,13 +71,13 @@ class Study:
         What the paths in the study are relative to. By default the working directory.
     """
 
-    graph: Any = None
-    model: Any = None
-    analyses: Mapping[str, Any] = field(default_factory=dict)
+    graph: Part | GraphLike | None = None
+    model: Part | None = None
+    analyses: Mapping[str, Part] = field(default_factory=dict)
     steps: int | None = None
     burn_in: int = 300
-    start: Any = "mean"
-    covariates: Any = None
+    start: Start = "mean"
+    covariates: Covariates | FilePath | None = None
     replications: int = 1000
     target_mcse: float | None = None
     seed: int = 0
@@ -104,7 +111,7 @@ class Study:
     @classmethod
     def from_toml(cls, path: FilePath) -> Self:
         """Read a study file. One that has ``kind = "python"`` runs the code that it names."""
-        from netsim.lab import studyfile
+        from netsim.lab.design import studyfile
 
         tables = studyfile.read(path)
         with located(os.fspath(path)):
@@ -113,7 +120,7 @@ class Study:
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any], folder: FilePath = ".") -> Self:
         """Make a study from the tables of a study file, whose paths are relative to ``folder``."""
-        from netsim.lab import studyfile
+        from netsim.lab.design import studyfile
 
         studyfile.check_outline(dict(tables))
         return cls(**tables, folder=folder)
@@ -131,7 +138,7 @@ class Study:
         path: FilePath | None = None,
         *,
         workers: int | None = None,
-        client: Any = None,
+        client: "Client | Cluster | str | None" = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Run the study. No number depends on the workers, or on interruptions.
@@ -189,6 +196,11 @@ class Study:
         if not isinstance(other, Study):
             return NotImplemented
         return canonical(self.to_dict()) == canonical(other.to_dict())
+
+
+def design_of(study: Study) -> Design:
+    """A study's cells, with its files and functions as they are now."""
+    return study._design()
 
 
 def _folder(path: FilePath | None) -> Path | None:

@@ -24,7 +24,7 @@ async def _serve() -> None:
     from distributed import Worker
 
     import netsim.lab.study  # noqa: F401  (loaded while the scheduler starts)
-    from netsim.lab.local import SETTINGS
+    from netsim.lab.run.local import SETTINGS
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     dask.config.set(SETTINGS)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from netsim.graphs.graph import Graph
+from netsim.graphs.graph import Graph, derived
 from netsim.graphs.stages import shared_weights
 from netsim.models._elimination import LEAST_PIVOT, cored_log_det, is_narrow, sparse_log_det
 
@@ -91,8 +91,8 @@ class _Spectral(Determinant):
 def determinant(graph: Graph, order: int, weights: str | None) -> Determinant:
     """The determinant for a graph's first stages, kept with the graph."""
     kind = Determinant if graph.n_nodes > DENSE_NODES else _Spectral if order == 1 else _Dense
-    return graph._derive(
-        ("determinant", order, weights), lambda: kind(shared_weights(graph, order, weights))
+    return derived(
+        graph, ("determinant", order, weights), lambda: kind(shared_weights(graph, order, weights))
     )
 
 

@@ -11,9 +11,9 @@ from scipy import sparse
 from netsim import _checks, limits
 from netsim._value import Value
 from netsim.errors import InputError
-from netsim.graphs.align import align_values
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
+from netsim.graphs.panel import align_values
 from netsim.graphs.stages import WEIGHTS, shared_weights
 
 

@@ -22,11 +22,11 @@ from netsim.estimation.responses import Response
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import WEIGHTS
+from netsim.labelled.arrays import labelled
 from netsim.models import stationarity
 from netsim.models.coefficients import Coefficient, coefficient, numbers, on_nodes, tidy_lags
 from netsim.models.fit import Fit
 from netsim.models.fitting import Estimator, Options, fit_model
-from netsim.models.labelled import labelled
 from netsim.models.nonlinear import Nonlinear
 from netsim.models.simulation import Simulation, prepared
 

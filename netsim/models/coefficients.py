@@ -8,7 +8,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.labels import as_labels, locate
+from netsim.labelled.labels import as_labels, locate
 
 Coefficient: TypeAlias = float | pd.Series
 

@@ -12,11 +12,11 @@ import numpy as np
 from netsim import _checks
 from netsim._value import Value
 from netsim.errors import InputError
-from netsim.graphs.align import as_numbers
 from netsim.graphs.graph import Graph
-from netsim.graphs.labels import as_labels, locate
 from netsim.kernels import copulas
 from netsim.kernels.log_cdf import log_cdf_table
+from netsim.labelled.labels import as_labels, locate
+from netsim.labelled.series import as_numbers
 
 _STRUCTURES = {"equicorrelation": copulas.EQUICORRELATION, "toeplitz": copulas.TOEPLITZ}
 

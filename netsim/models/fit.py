@@ -17,12 +17,12 @@ from netsim.estimation.design import Design
 from netsim.estimation.dispersion import estimate_dispersion
 from netsim.estimation.objective import fitted_means
 from netsim.estimation.solver import Solution
-from netsim.graphs.align import Panel
 from netsim.graphs.graph import Graph
+from netsim.graphs.panel import Panel
+from netsim.labelled.arrays import labelled
 from netsim.models.criteria import SINGULAR, Criteria
 from netsim.models.fitted_model import fitted_model, sampler_like, with_noise
 from netsim.models.forecast import Forecast, forecast_fit
-from netsim.models.labelled import labelled
 from netsim.models.summary import summarise
 
 if TYPE_CHECKING:

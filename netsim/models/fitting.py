@@ -10,15 +10,15 @@ import numpy as np
 from netsim import _checks, _memory, limits
 from netsim.errors import ConvergenceWarning, InputError, warn
 from netsim.estimation.constraints import Constraints
-from netsim.estimation.covariates import align_covariates
 from netsim.estimation.design import Design, build_design, lag_terms
 from netsim.estimation.estimators import estimate
 from netsim.estimation.losses import Loss
 from netsim.estimation.neighbours import stage_operator
 from netsim.estimation.solver import Solution
-from netsim.graphs.align import Panel, align_series
-from netsim.graphs.labels import locate
+from netsim.graphs.panel import Panel, align_series
 from netsim.graphs.stages import WEIGHTS
+from netsim.labelled.covariates import align_covariates
+from netsim.labelled.labels import locate
 from netsim.models.coefficients import is_list
 from netsim.models.counts import check_counts
 from netsim.models.criteria import Criteria

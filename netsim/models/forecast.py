@@ -11,12 +11,11 @@ import pandas as pd
 from netsim import _checks, _memory, limits
 from netsim._checks import Seed
 from netsim._plain import plain
-from netsim.errors import InputError
-from netsim.estimation.covariates import align_covariates, named_covariates
-from netsim.graphs.align import as_numbers, unpack_series
-from netsim.graphs.labels import as_labels, locate
 from netsim.kernels.noise import AdditiveNoise
-from netsim.models.labelled import labelled, times_after
+from netsim.labelled.arrays import labelled
+from netsim.labelled.covariates import future_covariates
+from netsim.labelled.series import actual_values
+from netsim.labelled.times import times_after
 from netsim.models.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -80,7 +79,7 @@ class Forecast:
 
         This probability integral transform is uniform when the forecast's law is right.
         """
-        values = self._aligned(actual)
+        values = actual_values(actual, self._times, self._graph.labels)
         below, ties = (self._paths < values).sum(axis=0), (self._paths == values).sum(axis=0)
         ranks = below + _checks.generator(rng).random(values.shape) * (ties + 1)
         unknown = np.isnan(values + self._mean)
@@ -152,19 +151,6 @@ class Forecast:
                 later = np.logaddexp(later, np.logaddexp.reduce(masses))
         return np.vstack([first, later - math.log(len(paths))])
 
-    def _aligned(self, actual: Any) -> np.ndarray:
-        """Actual values in the forecast's order of nodes, and by time where that is labelled."""
-        values, times, labels = unpack_series(actual)
-        if labels is not None:
-            values = values[:, locate(self._graph.labels, as_labels(labels), "the actual series")]
-            if times.is_unique and ((found := times.get_indexer(self._times)) >= 0).any():
-                values = np.where(found[:, None] >= 0, values[found], np.nan)
-            elif isinstance(times, pd.DatetimeIndex) and isinstance(self._times, pd.DatetimeIndex):
-                raise InputError("the actual series has none of the forecast's dates")
-        if values.shape != self._mean.shape:
-            raise InputError(f"the actual values have shape {values.shape}, not {self._mean.shape}")
-        return np.array(values, float, order="C")
-
     def _labelled(self, values: np.ndarray) -> "xr.DataArray":
         return labelled(values.copy(), self._times, self._graph.labels)
 
@@ -185,23 +171,8 @@ def forecast_fit(
     graph, history = fit.graph, fit._design.series
     _memory.require(32 * steps * graph.n_nodes, f"a forecast of {steps:,} steps")
     times = times_after(fit._times, steps)
-    future = _future_covariates(fit, covariates, times)
+    future = future_covariates(covariates, fit._covariates, graph.labels, times)
     simulation = Simulation(
         model, graph, steps, burn_in=0, start=history[-model.lags :], covariates=future, gaps=True
     )
     return Forecast(simulation, history, times, paths, level, rng)
-
-
-def _future_covariates(fit: "Fit", covariates: Any, times: pd.Index) -> dict[str, np.ndarray]:
-    given, known = named_covariates(covariates), fit._covariates
-    if given and not given.keys() & known.keys():
-        raise InputError(f"the model was fitted without {_checks.listing(given)}")
-    for name, values in known.items():
-        if len(values) > 1 and name not in given:
-            raise InputError(f"{name!r} varies by time: give its future values in covariates")
-    shared = [name for name in known if name in given]
-    for name in shared:  # the fit tells along which axis a bare list runs
-        if isinstance(given[name], list | tuple | np.ndarray) and known[name].shape[1] == 1:
-            bare = as_numbers(given[name], f"the covariate {name!r}")
-            given[name] = bare[:, None] if bare.ndim == 1 else bare
-    return known | align_covariates(given, fit.graph.labels, times, only=shared, any_times=True)

@@ -14,7 +14,8 @@ from netsim.estimation.design import Column, Design
 from netsim.estimation.estimators import estimate, least_squares
 from netsim.estimation.objective import Terms, block_weights
 from netsim.estimation.solver import Solution
-from netsim.graphs.align import Panel, as_numbers
+from netsim.graphs.panel import Panel
+from netsim.labelled.series import as_numbers
 from netsim.models.fit import Fit
 from netsim.models.nonlinear import FORMS, InterceptDrift, Nonlinear, SmoothTransition, Threshold
 

@@ -10,12 +10,11 @@ from netsim import _checks, _memory, limits
 from netsim.errors import ExplosionError, InputError
 from netsim.estimation.neighbours import stage_operator
 from netsim.estimation.responses import CODES
-from netsim.graphs.align import unpack_series
 from netsim.graphs.graph import Graph
-from netsim.graphs.labels import as_labels, locate
 from netsim.kernels.neighbours import BLOCK
 from netsim.kernels.random import seed_state
 from netsim.kernels.simulate import NO_GATE, Dynamics, Step, run
+from netsim.labelled.series import last_rows
 from netsim.models import stationarity
 from netsim.models.coefficients import on_nodes
 from netsim.models.counts import check_counts
@@ -103,24 +102,11 @@ class Simulation:
         return f"the path exploded at {where}: {limit} (the lag coefficients sum to {lags:.4g})"
 
     def _given_rows(self, start: Any) -> np.ndarray:
-        if np.isscalar(start):
-            start = np.full((self.model.lags, self.graph.n_nodes), _checks.number("start", start))
-        one_row = start.to_frame().T if isinstance(start, pd.Series) else start
-        if not isinstance(one_row, pd.DataFrame) and getattr(one_row, "dims", None) == ("node",):
-            one_row = start.expand_dims("time")
-        elif isinstance(start, list | tuple | np.ndarray) and all(map(np.isscalar, start)):
-            one_row = [start]
-        values, times, labels = unpack_series(one_row)
-        if labels is not None:
-            values = values[:, locate(self.graph.labels, as_labels(labels), "start")]
-        lags, nodes = self.model.lags, self.graph.n_nodes
-        if len(values) < lags or values.shape[1] != nodes:
-            raise InputError(f"start needs {lags} rows of {nodes} nodes, not {values.shape}")
-        rows = np.array(values[-lags:], float, order="C")
+        rows, times = last_rows(start, self.model.lags, self.graph.labels)
         if not self.gaps and np.isnan(rows).any():
             raise InputError("start has missing values")
         if self.model.counts:
-            check_counts(rows, times[-lags:], self.graph.labels)
+            check_counts(rows, times, self.graph.labels)
         return rows
 
     def _mean_rows(self, offset: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from netsim.errors import InputError
-from netsim.estimation.covariates import align_covariates
 from netsim.estimation.neighbours import neighbour_means, stage_operator
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
+from netsim.labelled.covariates import align_covariates
 from netsim.models.coefficients import on_nodes
 
 if TYPE_CHECKING:

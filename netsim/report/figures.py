@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from netsim.io.write import write_csv
-from netsim.lab import summaries
-from netsim.lab.nulls import null_by_test, null_cells
+from netsim.lab.store import summaries
+from netsim.lab.store.nulls import null_by_test, null_cells
 from netsim.report import plots
 from netsim.report.plots._studies import MOST_NAMED, effect_dimension, has_chi2_law
 

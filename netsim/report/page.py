@@ -12,7 +12,8 @@ import xarray as xr
 from netsim.errors import InputError
 from netsim.io.text import FilePath
 from netsim.io.write import write_csv
-from netsim.lab import summaries
+from netsim.lab.store import summaries
+from netsim.lab.store.nulls import Null
 from netsim.report.figures import study_figures
 from netsim.report.formats import label
 from netsim.report.tables import TABLE_NAMES, progress_text, study_tables
@@ -26,7 +27,7 @@ def write_report(
     folder: FilePath | None = None,
     *,
     levels: float | Iterable[float] = summaries.LEVELS,
-    null: Any = None,
+    null: Null | None = None,
 ) -> Path:
     """Write ``report.html``, and each table to ``tables/`` as CSV, Markdown and LaTeX.
 
@@ -80,7 +81,7 @@ def write_report(
 
 def _located(results: Any, folder: FilePath | None) -> tuple[xr.Dataset, Path]:
     if isinstance(results, str | os.PathLike):
-        from netsim.lab.store import open_results
+        from netsim.lab.store.folder import open_results
 
         source = Path(results)
         results = open_results(source)

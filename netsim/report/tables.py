@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netsim.lab import summaries
 from netsim.lab.batch import DONE, FAILED, NOT_RUN
-from netsim.lab.nulls import cell_grid, null_by_test
-from netsim.lab.summaries import BOOKKEEPING, LEVELS, analyses_with
+from netsim.lab.store import summaries
+from netsim.lab.store.nulls import cell_grid, null_by_test
+from netsim.lab.store.summaries import BOOKKEEPING, LEVELS, analyses_with
 from netsim.report.formats import Table, figure, label, with_error
 
 TABLE_NAMES = {"rejection_rates", "size", "size_adjusted_power", "estimates", "means", "failures"}

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.align import as_numbers
+from netsim.labelled.series import as_numbers
 
 _LEVELS = np.array([0.01, 0.05, *np.arange(1, 10) / 10])
 _FEWEST = 20

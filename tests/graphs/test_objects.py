@@ -12,7 +12,7 @@ from scipy import sparse
 
 import netsim as ns
 from netsim.graphs import as_graph
-from netsim.graphs.align import align_series, align_values
+from netsim.graphs.panel import align_series, align_values
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.DataWarning")
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import netsim as ns
-from netsim.graphs.align import align_series
+from netsim.graphs.panel import align_series
 
 pytestmark = pytest.mark.filterwarnings("error")
 

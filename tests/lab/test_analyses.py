@@ -10,7 +10,7 @@ from study_cases import drift_study, field_study, run
 
 import netsim as ns
 from netsim.lab.analyses import Farber, Fit, Forecast, Linearity, LjungBox, Moran, Selection
-from netsim.lab.streams import Stream
+from netsim.lab.replicate.streams import Stream
 from netsim.report.tables import study_text
 
 STAGED = {"intercept": 1.0, "ar": [0.2, 0.1], "network": [[0.2, 0.1], [0.1]]}

@@ -12,7 +12,7 @@ from study_cases import assert_same, drift_study, field_study, first_and_uniform
 
 import netsim as ns
 from netsim.kernels.random import STREAM_VERSION
-from netsim.lab import engine
+from netsim.lab.run import engine
 
 
 def graph_facts(graph):

@@ -13,7 +13,7 @@ from netsim.inference._permutation import ALTERNATIVES
 from netsim.lab.analyses.base import Analysis, Check, at_least, each, one_of
 from netsim.lab.analyses.fit import Fit
 from netsim.lab.analyses.fitting import DRAWS, LAGS, NOISE, converged
-from netsim.lab.cell import Cell, Sample
+from netsim.lab.replicate.cell import Cell, Sample
 
 
 def _fit(name: str, value: Any) -> Any:

@@ -7,8 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 from netsim import _checks
 from netsim._value import Value
 from netsim.errors import InputError
-from netsim.lab.batch import Column
-from netsim.lab.cell import Cell, Sample
+from netsim.lab.replicate.cell import Cell, Column, Plan, Sample
 
 Row: TypeAlias = dict[Column, float]
 Check: TypeAlias = Callable[[str, Any], Any]
@@ -16,7 +15,10 @@ Check: TypeAlias = Callable[[str, Any], Any]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis(Value):
-    """Something computed from each replicate. By default it is a test."""
+    """Something computed from each replicate. By default it is a test.
+
+    A subclass supplies the parts of its `Plan`.
+    """
 
     _checked: ClassVar[dict[str, Check]] = {}
     """For each field, what checks and tidies it unless it is None."""
@@ -25,28 +27,33 @@ class Analysis(Value):
         given = self._given(*self._checked)
         self._set(**{name: self._checked[name](name, value) for name, value in given.items()})
 
+    def _plan(self, cell: Cell) -> Plan:
+        run = self._bind(cell)
+        return Plan(run, self._record, self._columns(cell), self._covariates(), self._reference())
+
     def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
         """The analysis as a function of a replicate. Raises InputError if it cannot apply."""
         raise NotImplementedError
 
     def _record(self, result: Any) -> Row:
-        """The numbers to store of what the bound function returned."""
         return test_row(result)
 
     def _columns(self, cell: Cell) -> Iterable[Column]:
-        """The columns that are known beforehand. They exist even if every replicate fails."""
         return ("statistic", "pvalue", "df")
 
     def _covariates(self) -> Iterable[str]:
-        """The covariates that it needs, beside the model's."""
         return ()
 
     def _reference(self) -> str | None:
-        """The null law of the statistic, if it is "chi2"."""
         return None
 
     def _given(self, *names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+def plan(analysis: Analysis, cell: Cell) -> Plan:
+    """An analysis in a cell. Raises InputError if it cannot apply there."""
+    return analysis._plan(cell)
 
 
 def test_row(test: Any) -> Row:

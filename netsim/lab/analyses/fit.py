@@ -10,9 +10,8 @@ from scipy.special import ndtri, stdtrit
 from netsim.estimation.design import lag_terms
 from netsim.lab.analyses.base import Check, Row, along, one_of
 from netsim.lab.analyses.fitting import GRID, Fitting, converged
-from netsim.lab.batch import Column
-from netsim.lab.cell import Cell, Sample
-from netsim.lab.kinds import FIELDS, FORMS
+from netsim.lab.replicate.cell import Cell, Column, Sample
+from netsim.lab.settings.kinds import FIELDS, FORMS
 from netsim.models._fields import parameter_names
 from netsim.models.fitting import Options
 from netsim.models.sar import SARFit

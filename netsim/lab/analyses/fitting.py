@@ -9,12 +9,12 @@ import numpy as np
 
 from netsim import _checks, limits
 from netsim.errors import InputError
-from netsim.graphs.align import align_series
+from netsim.graphs.panel import align_series
 from netsim.graphs.stages import WEIGHTS
 from netsim.lab.analyses.base import Analysis, Check, at_least, each, one_of, whole
-from netsim.lab.cell import Cell, Sample
-from netsim.lab.kinds import COPULAS, FIELDS, FITTED
-from netsim.lab.spec import check_keys, field_names
+from netsim.lab.replicate.cell import Cell, Sample
+from netsim.lab.settings.kinds import COPULAS, FIELDS, FITTED
+from netsim.lab.settings.spec import check_keys, field_names
 from netsim.models.base import Model
 from netsim.models.fitting import COVARIANCES, Options, fit_aligned
 

@@ -10,8 +10,7 @@ from netsim.inference.scores import score_forecast
 from netsim.lab.analyses.base import Check, Row, need_series, whole
 from netsim.lab.analyses.fit import Fit
 from netsim.lab.analyses.fitting import NOISE, converged
-from netsim.lab.batch import Column
-from netsim.lab.cell import Cell, Sample
+from netsim.lab.replicate.cell import Cell, Column, Sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)

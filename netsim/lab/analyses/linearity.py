@@ -8,8 +8,8 @@ from netsim import _checks
 from netsim.inference.linearity import METHODS, SUMMARIES, linearity_test
 from netsim.lab.analyses.base import Check, Row, need_series, one_of, test_row
 from netsim.lab.analyses.fitting import DRAWS, GRID, NOISE, Fitting, converged
-from netsim.lab.cell import Cell, Sample
-from netsim.lab.kinds import FORMS
+from netsim.lab.replicate.cell import Cell, Sample
+from netsim.lab.settings.kinds import FORMS
 
 _OPTIONS: dict[str, Check] = {
     **GRID,

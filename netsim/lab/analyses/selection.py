@@ -8,8 +8,7 @@ from netsim import _checks
 from netsim.inference.selection import CRITERIA, select
 from netsim.lab.analyses.base import Check, Row, along, each, need_series, one_of
 from netsim.lab.analyses.fitting import LAGS, STAGES, Fitting, converged
-from netsim.lab.batch import Column
-from netsim.lab.cell import Cell, Sample
+from netsim.lab.replicate.cell import Cell, Column, Sample
 from netsim.models.fitting import Options
 
 

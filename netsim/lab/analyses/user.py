@@ -13,9 +13,8 @@ from netsim.errors import InputError
 from netsim.lab.analyses.base import Analysis, Row, along
 from netsim.lab.analyses.fit import Fit
 from netsim.lab.analyses.fitting import converged
-from netsim.lab.batch import Column
-from netsim.lab.cell import Cell, Sample
-from netsim.lab.generators import UserFunction
+from netsim.lab.replicate.cell import Cell, Column, Sample
+from netsim.lab.settings.generators import UserFunction
 
 _KEPT_FOR_BOOKKEEPING = ("status", "reason", "warning")
 _ALONG_PARAMETER = ("estimate", "std_error", "lower", "upper")

@@ -17,7 +17,7 @@ from netsim.lab.power.matching import matched_model, steady
 from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power
 from netsim.lab.power.result import PowerAnalysis
 from netsim.lab.power.search import FEWEST_STEPS, StepSearch
-from netsim.lab.summaries import rejection_rates, size_adjusted_power, size_verdict
+from netsim.lab.store.summaries import rejection_rates, size_adjusted_power, size_verdict
 from netsim.models.coefficients import numbers
 from netsim.models.fit import Fit
 from netsim.models.registry import model_class

@@ -11,9 +11,9 @@ from netsim.errors import ExplosionError
 from netsim.inference.linearity import LinearityResult
 from netsim.lab.analyses import Linearity
 from netsim.lab.power.noncentral import drift_noncentrality
-from netsim.lab.spec import located
+from netsim.lab.settings.spec import located
+from netsim.lab.store.summaries import rejection_rates
 from netsim.lab.study import Study
-from netsim.lab.summaries import rejection_rates
 from netsim.models.base import Model
 from netsim.models.fit import Fit
 from netsim.models.nonlinear import FORMS, InterceptDrift

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from netsim import _checks
+from netsim._value import settings
 from netsim.errors import InputError, warn
 from netsim.models.base import Model
 from netsim.models.copulas import ClaytonCopula, Copula, GaussianCopula
@@ -66,7 +67,7 @@ def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generat
 def steady(value: Any) -> Any:
     """To 8 digits: a study's streams hash its model, whose last digits vary with the processor."""
     if isinstance(value, Model):
-        return value.replace(**steady(value._settings()))
+        return value.replace(**steady(settings(value)))
     if isinstance(value, Mapping):
         return {name: steady(item) for name, item in value.items()}
     if isinstance(value, tuple):

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from netsim._plain import plain
-from netsim.lab.summaries import failures
+from netsim._value import settings
+from netsim.lab.store.summaries import failures
 from netsim.models.base import Model
 from netsim.models.fit import Fit
 
@@ -62,7 +63,7 @@ class PowerAnalysis:
         curves = self.curves.assign(past_max_steps=self.curves.steps == math.inf)
         model = {"kind": self.model.kind, "params": self.model.params, **self._noise}
         if copula := model.get("copula"):
-            model["copula"] = {"kind": copula.kind, **copula._settings()}
+            model["copula"] = {"kind": copula.kind, **settings(copula)}
         return plain({"model": model, **fields, "curves": curves})
 
     def __repr__(self) -> str:

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy.sparse import csgraph
 
-from netsim.graphs.align import align_values
+from netsim._types import GraphLike, ValuesLike
 from netsim.graphs.convert import as_graph
 from netsim.graphs.geography import node_columns
 from netsim.graphs.graph import Graph
+from netsim.graphs.panel import align_values
 from netsim.report.plots._canvas import MAIN, axes, finished, literal
 
 _PIVOTS = 50
@@ -18,7 +19,11 @@ _EDGE_COLOUR = "#a5a5a5"
 
 
 def graph(
-    graph: Any, values: Any = None, *, labels: bool | None = None, ax: Axes | None = None
+    graph: GraphLike,
+    values: str | ValuesLike | None = None,
+    *,
+    labels: bool | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A graph on the ``lon`` and ``lat``, or ``x`` and ``y``, of ``graph.nodes``.
 

@@ -13,8 +13,8 @@ from scipy import special
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.graphs.align import unpack_series
-from netsim.graphs.labels import as_labels, locate
+from netsim.labelled.labels import as_labels, locate
+from netsim.labelled.series import unpack_series
 from netsim.report.plots._canvas import (
     BAND,
     DATA,

@@ -12,8 +12,8 @@ from scipy import special
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.lab import summaries
-from netsim.lab.nulls import cell_grid, null_by_test
+from netsim.lab.store import summaries
+from netsim.lab.store.nulls import Null, cell_grid, null_by_test
 from netsim.report.formats import label
 from netsim.report.plots._canvas import BAND, COLOURS, REFERENCE, axes, finished, literal, thinned
 
@@ -30,7 +30,7 @@ def power_curves(
     x: str | None = None,
     level: float = 0.05,
     adjusted: bool = False,
-    null: Any = None,
+    null: Null | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Rejection rates along one swept setting, with bars of two Monte Carlo errors.
@@ -86,7 +86,11 @@ def power_curves(
 
 
 def pvalues(
-    results: xr.Dataset, analysis: str | None = None, *, null: Any = None, ax: Axes | None = None
+    results: xr.Dataset,
+    analysis: str | None = None,
+    *,
+    null: Null | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The rejection rate at every level, which is the distribution of the p-values.
 
@@ -113,7 +117,11 @@ def pvalues(
 
 
 def statistic_qq(
-    results: xr.Dataset, analysis: str | None = None, *, null: Any = None, ax: Axes | None = None
+    results: xr.Dataset,
+    analysis: str | None = None,
+    *,
+    null: Null | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Quantiles of a test's statistic against its χ² reference law.
 

@@ -1,0 +1,1 @@
+"""What to run: from a study's tables to checked cells."""

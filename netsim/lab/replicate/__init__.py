@@ -1,0 +1,1 @@
+"""One replicate of one cell: its random streams, its data and its warnings."""

@@ -1,0 +1,1 @@
+"""What a study can name, and its settings as nested tables."""

@@ -1,0 +1,1 @@
+"""Labels, times, dates and tables: where a user's objects become arrays, and back."""
