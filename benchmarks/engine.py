@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import peak_megabytes, report, seconds
 
 import netsim as ns
+from netsim.models.simulation import sampler
 
 GRAPH = ns.graphs.sbm(200, blocks=2, rng=1)
 MODEL = ns.PNAR(
@@ -28,7 +29,7 @@ STEPS = 300
 
 def bare_loop(replications: int) -> list[float]:
     """The replicates of `drift_study` on bare arrays, with one generator and no bookkeeping."""
-    draw, rng = MODEL._sampler(GRAPH, STEPS), np.random.default_rng(1)
+    draw, rng = sampler(MODEL, GRAPH, steps=STEPS), np.random.default_rng(1)
     with threadpool_limits(1):
         fits = (ns.PNAR.fit(draw(rng), GRAPH) for _ in range(replications))
         return [ns.linearity_test(fit, "drift").pvalue for fit in fits]

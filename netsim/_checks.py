@@ -3,8 +3,8 @@
 import difflib
 import importlib
 import math
-import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from numbers import Real
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -13,13 +13,14 @@ import numpy as np
 from netsim.errors import InputError
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Check: TypeAlias = Callable[[str, Any], Any]
 
 
 def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """A finite number from ``low`` to ``high``; ``strict`` leaves out both ends."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     clean = float(value)
     if not (low < clean < high if strict else low <= clean <= high):
@@ -43,7 +44,7 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: Any, options: Collection[str]) -> Any:
     """One of ``options``."""
     if not isinstance(value, str) or value not in options:
         known = ", ".join(map(repr, options))
@@ -84,3 +85,39 @@ def extra(module: str, name: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module.partition('.')[0]}, which comes with the extra "
             f"{name!r}: run pip install '.[{name}]' in your netsim checkout"
         ) from None
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value lists one item for each lag or stage."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def numbers(name: str, value: Any) -> tuple[float, ...]:
+    """One number or a list of them, as a tuple."""
+    return tuple(number(name, item) for item in (value if is_list(value) else [value]))
+
+
+def one_of(options: Collection[str]) -> Check:
+    return lambda name, value: choice(name, value, options)
+
+
+def whole(low: int, limit: Callable[[], int]) -> Check:
+    """A whole number up to a limit, which is read when it is needed since users may move it."""
+    return lambda name, value: integer(name, value, low, limit())
+
+
+def at_least(low: float) -> Check:
+    return lambda name, value: number(name, value, low)
+
+
+def each(check: Check, or_single: Check | None = None) -> Check:
+    """A list of things that pass ``check``, as a tuple, or one thing that passes ``or_single``."""
+
+    def checked(name: str, value: Any) -> Any:
+        if isinstance(value, Iterable) and not isinstance(value, str | dict):
+            return tuple(check(name, item) for item in value)
+        if or_single is None:
+            raise InputError(f"{name} must be a list, not {value!r}")
+        return or_single(name, value)
+
+    return checked

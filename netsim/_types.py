@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -34,7 +35,7 @@ PlacesLike: TypeAlias = pd.DataFrame | ArrayLike | _HasAdjacency
 Covariates: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Mapping[str, Any]
 Start: TypeAlias = Literal["mean", "linear"] | float | SeriesLike
 Coefficient: TypeAlias = float | pd.Series
-Numbers: TypeAlias = float | Sequence[float]
+Numbers: TypeAlias = float | Sequence[float] | np.ndarray
 Grid: TypeAlias = int | Literal["all"] | ArrayLike
 
 Weights: TypeAlias = Literal["equal", "distance", "great_circle", "population"]

@@ -50,7 +50,7 @@ class Value:
 
 def settings(value: Value) -> dict[str, Any]:
     """What a value's table in a study file holds besides its kind. They key its random streams."""
-    return value._settings()
+    return value._settings()  # noqa: SLF001
 
 
 def _comparable(value: Any) -> Any:

@@ -13,7 +13,7 @@ from netsim.inference.ljung_box import LjungBoxResult, ljung_box
 from netsim.inference.moran import moran_test
 from netsim.io.edges import read_graph
 from netsim.io.nodes import read_nodes
-from netsim.models.sar import SAR
+from netsim.models.fields.sar import SAR
 
 _OWN_OPTIONS = {
     "ljung_box": ("lags", "method", "mean", "breaks"),
@@ -54,7 +54,7 @@ def command(
     nodes: str,
     edges: str,
     column: str | None,
-    test: str,
+    test: Any,
     sar: int | None,
     seed: int | None,
     directed: bool,

@@ -4,17 +4,18 @@ import functools
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import click
 
+from netsim._types import Cov
 from netsim.cli import reading
 from netsim.errors import InputError
 from netsim.estimation.responses import CODES
 from netsim.graphs.stages import WEIGHTS
 from netsim.models.fit import Fit
-from netsim.models.fitting import COVARIANCES
-from netsim.models.nonlinear import FORMS
+from netsim.models.means.forms import FORMS
+from netsim.models.recipe import estimators
 from netsim.models.registry import MODELS
 
 Command = Callable[..., Any]
@@ -57,7 +58,7 @@ def _shared(
     estimator_flags: tuple[str, ...], searching: bool
 ) -> list[Callable[[Command], Command]]:
     option = click.option
-    estimators = "; ".join(f"{name}: {', '.join(m._estimators)}" for name, m in MODELS.items())
+    methods = "; ".join(f"{name}: {', '.join(estimators(m))}" for name, m in MODELS.items())
     order = [
         option("--lags", type=int, help="Number of lags.  [default: 1]"),
         option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
@@ -73,9 +74,9 @@ def _shared(
         option(
             *estimator_flags,
             "estimator",
-            help=f"Estimator; the first is the default. {estimators}.",
+            help=f"Estimator; the first is the default. {methods}.",
         ),
-        option("--cov", type=click.Choice(COVARIANCES), help="Covariance of the estimates."),
+        option("--cov", type=click.Choice(get_args(Cov)), help="Covariance of the estimates."),
         option("--per-node", is_flag=True, help="Own-lag coefficients and intercept by node."),
         option("--stationary/--no-stationary", default=True, help="Constrain a model of counts."),
     ]

@@ -7,7 +7,7 @@ import click
 
 from netsim.cli import options
 from netsim.inference.linearity import METHODS
-from netsim.lab.power.matching import FAMILIES
+from netsim.models.families.matching import FAMILIES
 
 
 @click.command("power")

@@ -30,7 +30,7 @@ def command(
     """Choose the lags, stages and graph of a model for SERIES on the graph EDGES."""
     if patterns and max_stage is not None:
         raise click.UsageError("give --max-stage or --stages, not both")
-    stages = [options.whole_numbers(pattern, "--stages") for pattern in patterns] or max_stage
+    stages: Any = [options.whole_numbers(pattern, "--stages") for pattern in patterns] or max_stage
     graphs = {problem.files.edges: problem.files.graph} | {
         path: problem.files.read_graph(path) for path in others
     }

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.kernels import simulate
+from netsim.kernels.means import linear
 
 CODES = {
-    "softplus": simulate.SOFTPLUS,
-    "relu": simulate.RELU,
-    "identity": simulate.IDENTITY,
-    "exp": simulate.EXP,
+    "softplus": linear.SOFTPLUS,
+    "relu": linear.RELU,
+    "identity": linear.IDENTITY,
+    "exp": linear.EXP,
 }
 
 

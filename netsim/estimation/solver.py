@@ -1,57 +1,82 @@
 """Newton's method under constraints: the one solver of every estimator."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim.estimation.constraints import Constraints
-from netsim.estimation.objective import Terms
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 50
 _TOLERANCE = 1e-12  # on the squared length of a step, in standard errors
 
 
+class Derivatives(NamedTuple):
+    """An objective l at one point."""
+
+    objective: float
+    scores: np.ndarray
+    """(time, parameter): s_t = Σ_i e D."""
+    hessian: Any
+    """H, minus the second derivative of l: an array or an `Arrow`."""
+    scale: float = 1.0
+    """The variance of e per unit of w under the model: σ² for least squares."""
+    at: Any = None
+    """The point. It may be the solver's last but one, a millionth of an error from the estimate."""
+
+
 class Solution(NamedTuple):
     """Where the solver stopped."""
 
     theta: np.ndarray
-    terms: Terms
+    derivatives: Derivatives
     converged: bool
+    constraints: Constraints
 
 
 def maximise(
-    objective: Callable[[np.ndarray], Terms], start: np.ndarray, constraints: Constraints
+    objective: Callable[[np.ndarray], Derivatives],
+    start: np.ndarray,
+    constraints: Constraints,
+    *,
+    tolerance: float = _TOLERANCE,
+    longest: float = np.inf,
 ) -> Solution:
-    """Climb from an allowed ``start``, halving each step until the objective does not fall."""
-    theta, terms = start, objective(start)
+    """Climb from an allowed ``start``, halving each step until the objective does not fall.
+
+    No step's absolute values add up to more than ``longest``.
+    """
+    theta, here = start, objective(start)
     for _ in range(_MOST_STEPS):
-        gradient = terms.scores.sum(axis=0)
-        if not (np.isfinite(terms.objective) and np.isfinite(terms.hessian).all()):
+        gradient, hessian = here.scores.sum(axis=0), np.asarray(here.hessian)
+        if not (np.isfinite(here.objective) and np.isfinite(hessian).all()):
             break
-        root = _inverse_root(terms.hessian, gradient)
+        root = _inverse_root(hessian, gradient)
         target = constraints.best_point(theta, theta + root @ (gradient @ root), root)
         if target is theta:
             break
         step = target - theta
-        gain = max(abs(gradient @ step), step @ terms.hessian @ step)
-        rounding = 1e-15 * np.abs(gradient) @ np.abs(theta) + 1e-26 * theta @ terms.hessian @ theta
-        if gain <= _TOLERANCE * terms.scale + rounding:
-            return Solution(target, terms, True)
+        gain = max(abs(gradient @ step), step @ hessian @ step)
+        rounding = 1e-15 * np.abs(gradient) @ np.abs(theta) + 1e-26 * theta @ hessian @ theta
+        if gain <= tolerance * here.scale + rounding:
+            return Solution(target, here, True, constraints)
+        if (length := np.abs(step).sum()) > longest:
+            step, gain = step * (longest / length), gain * (longest / length)
+            target = theta + step
         for halving in range(_MOST_HALVINGS):
             point = theta + step * 0.5**halving if halving else target
             trial = objective(point)
-            fall = terms.objective - trial.objective - 1e-13 * (abs(terms.objective) + terms.scale)
+            fall = here.objective - trial.objective - 1e-13 * (abs(here.objective) + here.scale)
             # So near the top, the rise is lost in the rounding of terms that cancel.
-            close = max(gain, fall) <= 1e-6 * terms.scale
+            close = max(gain, fall) <= 1e-6 * here.scale
             # A higher point on a cliff, such as log λ near 0, would take many steps to leave.
             if (fall <= 0 or close) and trial.scores.sum(axis=0) @ step >= -4 * gain:
                 break
         else:
             break
-        theta, terms = point, trial
-    return Solution(theta, terms, False)
+        theta, here = point, trial
+    return Solution(theta, here, False, constraints)
 
 
 def _inverse_root(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:

@@ -5,11 +5,9 @@ from functools import partial
 import numpy as np
 
 from netsim.estimation.constraints import Constraints
-from netsim.estimation.design import Design
-from netsim.estimation.estimators import estimate
-from netsim.estimation.losses import Loss
-from netsim.estimation.objective import Terms
-from netsim.estimation.solver import Solution, maximise
+from netsim.estimation.estimators import climb
+from netsim.estimation.regression import Regression
+from netsim.estimation.solver import Derivatives, Solution, maximise
 from netsim.kernels.neighbours import Stages
 from netsim.kernels.thinning import thinning_likelihood
 
@@ -17,18 +15,16 @@ from netsim.kernels.thinning import thinning_likelihood
 MARGIN = 1e-8
 
 
-def maximum_likelihood(design: Design, loss: Loss, constraints: Constraints) -> Solution:
-    """Maximise it, starting from the Poisson quasi-likelihood ``loss``, which has the same mean."""
-    inside = constraints._replace(
-        lower=np.where(design.has_role("intercept"), MARGIN, constraints.lower),
-        upper=constraints.upper - MARGIN,
-    )
-    start = np.clip(estimate(design, loss, constraints).theta, inside.lower, inside.upper - 0.01)
-    theta, terms, converged = maximise(partial(_evaluate, design), start, inside)
+def maximum_likelihood(regression: Regression, constraints: Constraints) -> Solution:
+    """Maximise it, starting from the Poisson quasi-likelihood, which has the same mean."""
+    lower = np.where(regression.layout.has_role("intercept"), MARGIN, constraints.lower)
+    inside = constraints._replace(lower=lower, upper=constraints.upper - MARGIN)
+    start = np.clip(climb(regression, constraints).theta, inside.lower, inside.upper - 0.01)
+    theta, found, converged, _ = maximise(partial(derivatives, regression), start, inside)
     # An estimate that only the margin holds back is on its bound.
     on_edge = [theta <= inside.lower, theta >= inside.upper]
     theta = np.select(on_edge, [constraints.lower, constraints.upper], theta)
-    return Solution(theta, terms, converged)
+    return Solution(theta, found, converged, constraints)
 
 
 def log_masses(
@@ -49,20 +45,22 @@ def log_masses(
     return out[0], out[1], out[2]
 
 
-def _evaluate(design: Design, theta: np.ndarray) -> Terms:
-    thinned = np.array([column.lag > 0 for column in design.columns])
-    terms = [(column.lag, column.stage) for column in design.columns if column.lag]
+def derivatives(regression: Regression, theta: np.ndarray) -> Derivatives:
+    """Those of the likelihood."""
+    rows, layout = regression.rows, regression.layout
+    thinned = np.array([term.lag > 0 for term in layout.terms])
+    terms = [(term.lag, term.stage) for term in layout.terms if term.lag]
     # Intercept and covariates act through the rate, which is the kernel's coordinate 0.
-    coordinate, places = np.where(thinned, thinned.cumsum(), 0), design.places
+    coordinate, places = np.where(thinned, thinned.cumsum(), 0), layout.places
     objective = 0.0
-    scores, hessian = np.zeros((len(design.response), len(theta))), np.zeros((len(theta),) * 2)
-    for block in design.blocks():
-        rates = design.predictor(block, np.where(thinned[design.owners], 0, theta))
+    scores, hessian = np.zeros((len(rows.response), len(theta))), np.zeros((len(theta),) * 2)
+    for block in regression.blocks(theta):
+        rates = regression.combination(block, np.where(thinned[layout.owners], 0, theta))
         counts = block.response
         counts = counts if block.kept is None else np.where(block.kept, counts, np.nan)
-        past = design.series[block.times.start : block.times.stop + design.first - 1]
+        past = rows.series[block.times.start : block.times.stop + rows.first - 1]
         masses, first, second = log_masses(
-            design.stages, past, counts, rates, terms, theta[places[thinned]], derivatives=True
+            rows.stages, past, counts, rates, terms, theta[places[thinned]], derivatives=True
         )
         objective += masses.sum()
         chain = np.where(thinned[:, None, None], 1.0, block.columns)
@@ -71,7 +69,7 @@ def _evaluate(design: Design, theta: np.ndarray) -> Terms:
             for b, right in enumerate(chain):
                 bend = -(left * right * second[..., coordinate[a], coordinate[b]]).sum(axis=0)
                 _add(hessian, (places[a], places[b]), bend)
-    return Terms(objective, scores, hessian)
+    return Derivatives(objective, scores, hessian, at=theta)
 
 
 def _add(target: np.ndarray, places: tuple[np.ndarray, ...], by_node: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -15,7 +15,8 @@ Block: TypeAlias = tuple[int, np.ndarray, np.ndarray]
 BLOCK_PAIRS = 2**22
 """Pairs are kept with the graph if they fit in one block. Otherwise each use finds them anew."""
 
-ACROSS = ("both", "network", "time")
+Across: TypeAlias = Literal["both", "network", "time"]
+ACROSS = get_args(Across)
 
 
 class NodeLags:

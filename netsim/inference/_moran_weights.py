@@ -1,6 +1,6 @@
 """The weights W of Moran's I, with what its moments need from them."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,8 @@ from netsim.graphs.stages import shared_weights
 from netsim.inference._permutation import pair_covariance
 from netsim.kernels.permutation import quadratic_forms
 
-NAMED_WEIGHTS = ("adjacency", "row_standardized", "exp_hops", "exp_hops_self")
+NamedWeights: TypeAlias = Literal["adjacency", "row_standardized", "exp_hops", "exp_hops_self"]
+NAMED_WEIGHTS = get_args(NamedWeights)
 _MOST_KEPT = 2**21
 
 
@@ -61,10 +62,9 @@ def moran_weights(graph: Graph, weights: Any) -> MoranWeights:
         weights = tuple(_checks.number("a stage's weight", weight, 0) for weight in weights)
     else:
         raise InputError(f"weights must be a name or a weight for each stage, not {weights!r}")
-    key = ("moran", weights)
-    result = derived(graph, key, lambda: MoranWeights(_matrix(graph, weights)))
-    if result.size > _MOST_KEPT:
-        graph._derived.pop(key, None)
+    kept: list[MoranWeights] = derived(graph, ("moran", weights), list)
+    result = kept[0] if kept else MoranWeights(_matrix(graph, weights))
+    kept[:] = [result] * (result.size <= _MOST_KEPT)
     if result.empty:
         raise InputError("no two nodes have any weight (are there no edges?), so I is undefined")
     return result

@@ -1,16 +1,17 @@
 """The law of a statistic when the values are dealt to the nodes at random."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from netsim import _checks, limits
+from netsim._types import Tail
 from netsim.inference.result import monte_carlo_pvalue
 from netsim.kernels.lanes import aligned
 from netsim.kernels.permutation import IN_REGISTERS, MOST_COLUMNS, seed_lanes, shuffle_columns
 
-ALTERNATIVES = ("two-sided", "greater", "less")
+ALTERNATIVES = get_args(Tail)
 
 # A batch should stay in the cache, yet be wide enough to vectorise while memory allows.
 _CACHED_BYTES = 2**18

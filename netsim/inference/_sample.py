@@ -1,19 +1,25 @@
 """What the tests of autocorrelation take: a value for each node, a series, or a fit."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from netsim import _checks
+from netsim._types import SeriesLike, ValuesLike
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.graphs.panel import align_series, graph_on
 from netsim.labelled.series import is_series
-from netsim.models._fields import complete_values
+from netsim.models.fields.base import complete_values
+from netsim.models.fields.sar import SARFit
+from netsim.models.fit import Fit, bare
+
+AnyFit: TypeAlias = Fit | SARFit
+Tested: TypeAlias = ValuesLike | SeriesLike | AnyFit
 
 
-class Sample(NamedTuple):
+class Subject(NamedTuple):
     """Data on their graph."""
 
     values: np.ndarray
@@ -29,7 +35,7 @@ class Sample(NamedTuple):
 
     def method(
         self, method: str | None, options: tuple[str, ...], copula: Any, dispersion: float
-    ) -> str:
+    ) -> Any:
         """A checked method: by default the first option for data, and the bootstrap for a fit."""
         if method is None:
             method = options[0] if self.fit is None else "parametric"
@@ -46,18 +52,18 @@ def is_fit(thing: Any) -> bool:
     return hasattr(type(thing), "refit")
 
 
-def as_sample(values: Any, graph: Any) -> Sample:
+def as_subject(values: Any, graph: Any) -> Subject:
     """Data, or a fit's residuals, on ``graph``. A fit brings its own graph unless given another."""
     if is_fit(values):
         own = values.graph
         graph = own if graph is None else graph_on(as_graph(graph), own.labels)
-        return Sample(values._standardized, graph, values)
+        return Subject(bare(values).standardized, graph, values)
     if graph is None:
         raise InputError("values need their graph: only a fit brings its own")
     if is_series(values):
         panel = align_series(values, graph)
-        return Sample(panel.values.astype(float, copy=False), panel.graph)
-    return Sample(*complete_values(values, graph))
+        return Subject(panel.values.astype(float, copy=False), panel.graph)
+    return Subject(*complete_values(values, graph))
 
 
 def scaled(deviations: np.ndarray) -> tuple[np.ndarray, Any]:

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from netsim import _checks, _memory, limits
+from netsim._types import Tail
 from netsim.errors import ConvergenceWarning, InputError, warn
 from netsim.inference._permutation import ALTERNATIVES, tail_pvalue
-from netsim.inference._sample import is_fit
+from netsim.inference._sample import AnyFit, is_fit
 from netsim.inference.result import TestResult
+from netsim.models.families.copulas import Copula
+from netsim.models.fit import bare
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,12 +58,12 @@ class BootstrapResult(TestResult):
 
 
 def parametric_bootstrap(
-    fit: Any,
+    fit: AnyFit,
     statistic: Callable[[Any], Any],
     *,
     draws: int = 499,
-    alternative: str = "greater",
-    copula: Any = None,
+    alternative: Tail = "greater",
+    copula: Copula | None = None,
     dispersion: float = 0,
     rng: _checks.Seed = None,
 ) -> BootstrapResult:
@@ -96,7 +99,10 @@ def parametric_bootstrap(
         raise InputError(f"statistic must be a function of a fit, not {statistic!r}")
     draws = _checks.integer("draws", draws, 1, limits.DRAWS)
     _checks.choice("alternative", alternative, ALTERNATIVES)
-    generator, draw = _checks.generator(rng), fit._sampler(copula=copula, dispersion=dispersion)
+    generator, draw = (
+        _checks.generator(rng),
+        bare(fit).sampler(copula=copula, dispersion=dispersion),
+    )
     observed = _numbers(statistic(fit))
     if np.isnan(observed).any():
         raise InputError("the statistic of the fit itself is not a number")

@@ -13,10 +13,12 @@ from netsim import _checks, limits
 from netsim._plain import plain
 from netsim.errors import InputError
 from netsim.inference._permutation import tail_pvalue
-from netsim.inference._sample import Sample, as_sample, is_fit
+from netsim.inference._sample import AnyFit, Subject, as_subject, is_fit
 from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.ljung_box import Portmanteau
 from netsim.inference.moran import MoranRows
+from netsim.models.families.copulas import Copula
+from netsim.models.fit import Fit, bare
 
 Statistic: TypeAlias = Callable[[Any], float]
 
@@ -53,7 +55,7 @@ class ResidualCheck:
         ``dispersion``; other models have the Kolmogorov-Smirnov distance ``ks`` from N(0, 1), and
         ``ks_pvalue``.
         """
-        residuals = self._fit._standardized
+        residuals = bare(self._fit).standardized
         if residuals.ndim == 1:
             raise InputError("checks by node need the fit of a series")
         by_node = pd.DataFrame(residuals)
@@ -94,12 +96,12 @@ class ResidualCheck:
 
 
 def check_residuals(
-    fit: Any,
+    fit: AnyFit,
     *,
     lags: int | None = None,
     time_lags: int | None = None,
     draws: int = 499,
-    copula: Any = None,
+    copula: Copula | None = None,
     dispersion: float = 0,
     rng: _checks.Seed = None,
 ) -> ResidualCheck:
@@ -132,11 +134,11 @@ def check_residuals(
     """
     if not is_fit(fit):
         raise InputError(f"check_residuals needs a fitted model, not a {type(fit).__name__}")
-    sample = as_sample(fit, None)
+    sample = as_subject(fit, None)
     asked = {"network_ljung_box": lags, "temporal_ljung_box": time_lags}
     if time_lags is not None:
         time_lags = _checks.integer("time_lags", time_lags, 1, limits.LAGS)
-    elif sample.values.ndim == 2:
+    elif isinstance(fit, Fit):
         time_lags = max(min(fit.lags + 9, len(sample.values) // 4, limits.LAGS), 1)
 
     builders = {"network_ljung_box": partial(_ljung_box, sample, lags, "network")}
@@ -178,12 +180,12 @@ def check_residuals(
     )
 
 
-def _ljung_box(sample: Sample, lags: int | None, across: str) -> Statistic:
+def _ljung_box(sample: Subject, lags: int | None, across: str) -> Statistic:
     test = Portmanteau(sample, lags, across=across)
     return lambda fit: test.of_fit(fit)[-1]
 
 
-def _moran(sample: Sample) -> Statistic:
+def _moran(sample: Subject) -> Statistic:
     rows = MoranRows(sample, None, ranks=False)
     if sample.values.ndim == 1:
         return rows.mean_of_fit
@@ -193,11 +195,11 @@ def _moran(sample: Sample) -> Statistic:
 
 
 def _dispersion(fit: Any) -> float:
-    return np.nanmean(fit._standardized**2)
+    return np.nanmean(bare(fit).standardized ** 2)
 
 
 def _jarque_bera(fit: Any) -> float:
-    residuals = fit._standardized[~np.isnan(fit._standardized)]
+    residuals = bare(fit).standardized[~np.isnan(bare(fit).standardized)]
     z = (residuals - residuals.mean()) / residuals.std()
     squares = z * z
     return len(z) * (np.mean(squares * z) ** 2 + (np.mean(squares * squares) - 3) ** 2 / 4) / 6

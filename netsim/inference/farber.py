@@ -8,16 +8,17 @@ Yam (2022) use them. The latter give no formula for the entropy; this one matche
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import entr
 
 from netsim import _checks
+from netsim._types import GraphLike, Numbers, Tail
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph, derived, shared_adjacency
 from netsim.inference._permutation import ALTERNATIVES, permuted, tail_pvalue
-from netsim.inference._sample import as_sample
+from netsim.inference._sample import Tested, as_subject
 from netsim.inference.result import TestResult
 from netsim.kernels.permutation import count_similar
 from netsim.labelled.series import as_numbers
@@ -49,12 +50,12 @@ class FarberResult(TestResult):
 
 
 def farber_test(
-    values: Any,
-    graph: Any,
+    values: Tested,
+    graph: GraphLike,
     *,
-    statistic: str = "similarity",
-    cuts: Any = None,
-    alternative: str = "two-sided",
+    statistic: Literal["similarity", "entropy"] = "similarity",
+    cuts: Numbers | None = None,
+    alternative: Tail = "two-sided",
     draws: int = 999,
     rng: _checks.Seed = None,
 ) -> FarberResult:
@@ -80,14 +81,14 @@ def farber_test(
     -------
     FarberResult
     """
-    values, graph, fit = as_sample(values, graph)
+    values, graph, fit = as_subject(values, graph)
     if fit is not None or values.ndim != 1:
         raise InputError(
             "the similarity tests take one value for each node: use ljung_box for a series or a fit"
         )
     name = STATISTICS[_checks.choice("statistic", statistic, STATISTICS)]
     _checks.choice("alternative", alternative, ALTERNATIVES)
-    cuts = np.quantile(values, [0.25, 0.5, 0.75]) if cuts is None else _checked_cuts(cuts)
+    cuts = np.quantile(values, [0.25, 0.5, 0.75]) if cuts is None else checked_cuts(cuts)
     indptr, indices, levels = derived(graph, "similarity", lambda: _neighbours(graph))
     narrowest = np.min_scalar_type(max(levels, len(cuts)))  # for the most columns in a vector
     categories = cuts.searchsorted(values, side="right").astype(narrowest)
@@ -125,7 +126,7 @@ def _neighbours(graph: Graph) -> tuple[np.ndarray, np.ndarray, int]:
     return edges.indptr, edges.indices.astype(np.uint32), int(np.diff(edges.indptr).max()) + 1
 
 
-def _checked_cuts(cuts: Any) -> np.ndarray:
+def checked_cuts(cuts: Any) -> np.ndarray:
     points = as_numbers(cuts, "cuts").astype(float)
     if points.ndim != 1 or np.isnan(points).any() or (points[1:] <= points[:-1]).any():
         raise InputError(f"cuts must be rising numbers, not {cuts!r}")

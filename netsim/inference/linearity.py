@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,16 @@ from scipy import special
 
 from netsim import _checks, limits
 from netsim._checks import Seed
+from netsim._types import Cov, FormName, Grid
 from netsim.errors import ConvergenceWarning, InputError, warn
-from netsim.estimation.estimators import estimate
+from netsim.estimation.estimate import Estimate
 from netsim.inference import score_test
+from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.result import TestResult, monte_carlo_pvalue
-from netsim.models.copulas import Copula
-from netsim.models.fit import Fit
-from netsim.models.fitting import COVARIANCES
-from netsim.models.nonlinear import FORMS
-from netsim.models.profile import gamma_grid, refine_peak
+from netsim.models.families.copulas import Copula
+from netsim.models.fit import Fit, bare
+from netsim.models.means.forms import FORMS
+from netsim.models.means.profile import gamma_grid, refine_peak
 
 _BOOTSTRAPS = ("bootstrap", "published_bootstrap", "parametric")
 METHODS = {  # the first is the default
@@ -26,9 +27,24 @@ METHODS = {  # the first is the default
     "smooth": ("davies", "chi2", *_BOOTSTRAPS),
     "threshold": (*_BOOTSTRAPS, "chi2"),
 }
-SUMMARIES = ("sup", "ave", "exp")
+Method: TypeAlias = Literal["chi2", "davies", "bootstrap", "published_bootstrap", "parametric"]
+Summary: TypeAlias = Literal["sup", "ave", "exp"]
+SUMMARIES = get_args(Summary)
 _WORDS = {"drift": "intercept drift", "smooth": "a smooth transition", "threshold": "a threshold"}
 _NUMBERS_AT_ONCE = 2**17
+
+
+class _Profile:
+    """A field that takes two arrays, and labels them only when read: a study never does."""
+
+    def __get__(self, result: object, owner: type) -> pd.Series | None:
+        held = None if result is None else vars(result)["profile"]
+        if not isinstance(held, tuple):
+            return held
+        return pd.Series(held[1], pd.Index(held[0], name="gamma"), name="LM")
+
+    def __set__(self, result: object, held: Any) -> None:
+        vars(result)["profile"] = held
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +67,7 @@ class LinearityResult(TestResult):
     summary: str = "sup"
     gamma: float | None = None
     sign: int | None = None
-    profile: pd.Series | None = None
+    profile: _Profile = _Profile()
 
     def _headline(self) -> str:
         start = f"Against {_WORDS[self.against]}"
@@ -70,16 +86,17 @@ class _Test(NamedTuple):
     refine: bool
     summary: str
     classical: bool
+    counts: bool
 
-    def scores(self, fit: Fit) -> score_test.Scores:
+    def scores(self, fit: Estimate) -> score_test.Scores:
         """The scores at each usable γ."""
         if self.against == "drift":
-            if fit._theta[0] == 0:
+            if fit.theta[0] == 0:
                 raise InputError("the fitted intercept is 0, so it cannot drift")
             sums = score_test.drift_sums(fit, self.delay, self.classical)
             scores = score_test.project(fit, sums, np.zeros(1))
         else:
-            grid = gamma_grid(FORMS[self.against], self.grid, fit._design, fit.counts)
+            grid = gamma_grid(FORMS[self.against], self.grid, fit.rows, self.counts)
             scores = self._on(fit, grid)
         if not len(scores.grid):
             raise InputError(
@@ -88,7 +105,7 @@ class _Test(NamedTuple):
             )
         return scores
 
-    def peak(self, fit: Fit, scores: score_test.Scores) -> tuple[float, float]:
+    def peak(self, fit: Estimate, scores: score_test.Scores) -> tuple[float, float]:
         """The statistic, and the γ of the largest LM."""
         profile = scores.statistics
         if not self.refine:
@@ -106,22 +123,22 @@ class _Test(NamedTuple):
             return special.logsumexp(profile / 2, axis=-1) - math.log(profile.shape[-1])
         return profile.max(axis=-1) if self.summary == "sup" else profile.mean(axis=-1)
 
-    def _on(self, fit: Fit, grid: np.ndarray) -> score_test.Scores:
+    def _on(self, fit: Estimate, grid: np.ndarray) -> score_test.Scores:
         sums = score_test.smooth_sums if self.against == "smooth" else score_test.threshold_sums
         return score_test.project(fit, sums(fit, self.delay, self.classical, grid), grid)
 
 
 def linearity_test(
     fit: Fit,
-    against: str,
+    against: FormName,
     *,
-    method: str | None = None,
+    method: Method | None = None,
     delay: int = 1,
-    grid: Any = 100,
+    grid: Grid = 100,
     refine: bool = False,
-    summary: str = "sup",
+    summary: Summary = "sup",
     draws: int = 499,
-    cov: str | None = None,
+    cov: Cov | None = None,
     copula: Copula | None = None,
     dispersion: float = 0.0,
     rng: Seed = None,
@@ -178,7 +195,8 @@ def linearity_test(
         grid,
         _checks.flag("refine", refine),
         _checks.choice("summary", summary, SUMMARIES),
-        _checks.choice("cov", cov or fit._options.cov, COVARIANCES) == "classical",
+        _checks.choice("cov", cov or bare(fit).recipe.options["cov"], get_args(Cov)) == "classical",
+        fit.counts,
     )
     draws = _checks.integer("draws", draws, 1, limits.DRAWS)
     if summary != "sup" and (against == "drift" or method not in _BOOTSTRAPS):
@@ -188,14 +206,12 @@ def linearity_test(
     if method != "parametric" and (copula is not None or dispersion):
         raise InputError("copula and dispersion belong to method='parametric'")
 
-    scores = test.scores(fit)
-    (statistic, gamma), df = test.peak(fit, scores), scores.effective.shape[1]
+    scores = test.scores(estimate := bare(fit).estimate)
+    (statistic, gamma), df = test.peak(estimate, scores), scores.effective.shape[1]
     if method == "parametric":
-        from netsim.inference.bootstrap import parametric_bootstrap
-
         result = parametric_bootstrap(
             fit,
-            lambda other: test.peak(other, test.scores(other))[0],
+            lambda other: test.peak(again := bare(other).estimate, test.scores(again))[0],
             draws=draws,
             copula=copula,
             dispersion=dispersion,
@@ -214,10 +230,9 @@ def linearity_test(
 
     found: dict[str, Any]
     if against == "drift":
-        found = {"sign": int(np.copysign(1, scores.effective.sum() * fit._theta[0]))}
+        found = {"sign": int(np.copysign(1, scores.effective.sum() * estimate.theta[0]))}
     else:
-        index = pd.Index(scores.grid, name="gamma")
-        found = {"gamma": gamma, "profile": pd.Series(scores.statistics, index, name="LM")}
+        found = {"gamma": gamma, "profile": (scores.grid, scores.statistics)}
     return LinearityResult(
         statistic=statistic,
         pvalue=float(pvalue),
@@ -234,20 +249,23 @@ def linearity_test(
 def _check_testable(fit: Fit, against: str) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"linearity_test takes the Fit of a series, not {type(fit).__name__}")
-    options = fit._options
+    recipe = bare(fit).recipe
     obstacles = {
-        "it is nonlinear already: test the linear fit": options.nonlinear is not None,
-        "its mean is not linear: fit with the identity link or response": not options.shell._linear,
-        "it has per-node coefficients, and the alternatives have none": bool(options.per_node),
+        "it is nonlinear already: test the linear fit": recipe.options.get("nonlinear"),
+        "its mean is not linear: fit with the identity link or response": recipe.mean.response.name
+        != "identity",
+        "it has per-node coefficients, and the alternatives have none": bare(
+            fit
+        ).estimate.layout.per_node,
         f"the test has no scores for method={fit.method!r}: fit by least squares": (
-            options.estimator.solve is not estimate
+            recipe.estimator.derivatives
         ),
         "it has no network term for the alternative to depend on": not max(fit.stages),
         "GNAR has no intercept to drift: fit NAR": (
-            against == "drift" and not options.model._fits_intercept
+            against == "drift" and recipe.mean.terms[0].role != "intercept"
         ),
     }
-    for reason in (reason for reason, applies in obstacles.items() if applies):
+    if reason := next((reason for reason, applies in obstacles.items() if applies), None):
         raise InputError(f"this fit cannot be tested for linearity, because {reason}")
     if not fit.converged:
         warn("the null fit did not converge, so the test is unreliable", ConvergenceWarning)

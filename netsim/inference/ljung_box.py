@@ -13,7 +13,7 @@ Source: Chan, Han, Kennedy and Yam (2022), doi:10.1371/journal.pone.0275532, for
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -21,16 +21,20 @@ from scipy.special import chdtrc
 
 from netsim import _checks, limits
 from netsim._plain import plain
+from netsim._types import GraphLike, Numbers
 from netsim.errors import InputError, warn
 from netsim.graphs.graph import Graph
-from netsim.inference._lags import ACROSS, Lags
+from netsim.inference._lags import ACROSS, Across, Lags
 from netsim.inference._permutation import pair_covariance, permuted
-from netsim.inference._sample import Sample, as_sample, scaled
+from netsim.inference._sample import Subject, Tested, as_subject, scaled
 from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.result import TestResult, monte_carlo_pvalue
 from netsim.kernels.pairs import whiten
+from netsim.models.families.copulas import Copula
+from netsim.models.fit import bare
 
-METHODS = ("corrected", "published", "permutation", "parametric")
+Method: TypeAlias = Literal["corrected", "published", "permutation", "parametric"]
+METHODS = get_args(Method)
 DEFAULT_LAGS = 3
 
 
@@ -73,18 +77,18 @@ class LjungBoxResult(TestResult):
 
 
 def ljung_box(
-    values: Any,
-    graph: Any = None,
+    values: Tested,
+    graph: GraphLike | None = None,
     lags: int | None = None,
     *,
-    method: str | None = None,
+    method: Method | None = None,
     mean: float | None = None,
     kurtosis: float | None = None,
-    statistic: str | None = None,
-    breaks: Any = None,
-    across: str = "both",
+    statistic: Literal["corrected", "published"] | None = None,
+    breaks: Numbers | None = None,
+    across: Across = "both",
     draws: int | None = None,
-    copula: Any = None,
+    copula: Copula | None = None,
     dispersion: float = 0,
     rng: _checks.Seed = None,
 ) -> LjungBoxResult:
@@ -130,7 +134,7 @@ def ljung_box(
     Chan, Han, Kennedy and Yam (2022), Testing network autocorrelation without replicates,
     PLOS ONE 17(11), e0275532.
     """
-    sample = as_sample(values, graph)
+    sample = as_subject(values, graph)
     method = sample.method(method, METHODS, copula, dispersion)
     mean = None if mean is None else _checks.number("mean", mean)
     kurtosis = None if kurtosis is None else _checks.number("kurtosis", kurtosis, 1)
@@ -201,7 +205,7 @@ class Portmanteau:
 
     def __init__(
         self,
-        sample: Sample,
+        sample: Subject,
         lags: int | None,
         breaks: Any = None,
         across: str = "both",
@@ -232,7 +236,7 @@ class Portmanteau:
 
     def of_fit(self, fit: Any) -> np.ndarray:
         """Q of a fit's residuals, up to each lag."""
-        z, kurtosis = self._scaled(fit._standardized)
+        z, kurtosis = self._scaled(bare(fit).standardized)
         return self._terms(z, kurtosis, self._lags.pair_sums(z[:, None])).q
 
     def of_permutations(self, batch: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ stage; Armbruster and Reinert (2024) for the exponential weights and the test ov
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,27 @@ from scipy.special import ndtr
 
 from netsim import _checks
 from netsim._plain import plain
+from netsim._types import (
+    GraphLike,
+    MatrixLike,
+    SeriesLike,
+    Tail,
+)
 from netsim.errors import InputError
 from netsim.graphs.panel import align_series
-from netsim.inference._moran_weights import MoranWeights, moran_weights
+from netsim.inference._moran_weights import MoranWeights, NamedWeights, moran_weights
 from netsim.inference._permutation import ALTERNATIVES, permuted, pick_tail, tail_pvalue
-from netsim.inference._sample import Sample, as_sample, is_fit, scaled
+from netsim.inference._sample import Subject, Tested, as_subject, scaled
 from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.result import TestResult
+from netsim.models.families.copulas import Copula
+from netsim.models.fields.sar import SARFit
+from netsim.models.fit import Fit, bare
 
-METHODS = ("normal", "permutation", "parametric")
-VARIANCES = ("randomization", "normality")
+Method: TypeAlias = Literal["normal", "permutation", "parametric"]
+METHODS = get_args(Method)
+Variance: TypeAlias = Literal["randomization", "normality"]
+VARIANCES = get_args(Variance)
 _LEAST_NODES = 4
 
 
@@ -90,16 +101,16 @@ class MoranOverTime:
 
 
 def moran_test(
-    values: Any,
-    graph: Any = None,
+    values: Tested,
+    graph: GraphLike | None = None,
     *,
-    method: str | None = None,
-    weights: Any = None,
+    method: Method | None = None,
+    weights: NamedWeights | MatrixLike | None = None,
     ranks: bool = False,
-    variance: str = "randomization",
-    alternative: str = "two-sided",
+    variance: Variance = "randomization",
+    alternative: Tail = "two-sided",
     draws: int | None = None,
-    copula: Any = None,
+    copula: Copula | None = None,
     dispersion: float = 0,
     rng: _checks.Seed = None,
 ) -> MoranResult:
@@ -133,7 +144,7 @@ def moran_test(
     -------
     MoranResult
     """
-    sample = as_sample(values, graph)
+    sample = as_subject(values, graph)
     method = sample.method(method, METHODS, copula, dispersion)
     _checks.choice("variance", variance, VARIANCES)
     _checks.choice("alternative", alternative, ALTERNATIVES)
@@ -180,10 +191,10 @@ def moran_test(
 
 
 def moran_over_time(
-    series: Any,
-    graph: Any = None,
+    series: SeriesLike | Fit,
+    graph: GraphLike | None = None,
     *,
-    weights: Any = None,
+    weights: NamedWeights | MatrixLike | None = None,
     ranks: bool = False,
     level: float = 0.95,
     draws: int = 999,
@@ -212,7 +223,7 @@ def moran_over_time(
     -------
     MoranOverTime
     """
-    if is_fit(series):
+    if isinstance(series, Fit | SARFit):
         series, graph = series.standardized_residuals, series.graph if graph is None else graph
     if graph is None:
         raise InputError("a series needs its graph: only a fit brings its own")
@@ -220,7 +231,7 @@ def moran_over_time(
     level = _checks.number("level", level, 0, 1, strict=True)
     generator = _checks.generator(rng)
     found = np.full((len(times), 4), np.nan)
-    for part in MoranRows(Sample(values.astype(float), graph), weights, ranks).observed:
+    for part in MoranRows(Subject(values.astype(float), graph), weights, ranks).observed:
         for time, z, moran in zip(part.times, part.z, part.moran, strict=True):
             simulated = permuted(z, part.weights.moran, draws, generator)
             band = np.quantile(simulated, [(1 - level) / 2, (1 + level) / 2])
@@ -245,7 +256,7 @@ class Rows(NamedTuple):
 class MoranRows:
     """Moran's I at each testable time of a sample, and of any other with its graph and gaps."""
 
-    def __init__(self, sample: Sample, weights: Any, ranks: bool) -> None:
+    def __init__(self, sample: Subject, weights: Any, ranks: bool) -> None:
         self._ranks = _checks.flag("ranks", ranks)
         whole = moran_weights(sample.graph, weights)
         present = ~np.isnan(np.atleast_2d(sample.values))
@@ -262,7 +273,7 @@ class MoranRows:
 
     def of_fit(self, fit: Any) -> list[Rows]:
         """Moran's I of a fit's residuals."""
-        return self._rows(fit._standardized)
+        return self._rows(bare(fit).standardized)
 
     def mean_of_fit(self, fit: Any) -> float:
         """The same, averaged over the times."""

@@ -14,16 +14,21 @@ import numpy as np
 import xarray as xr
 
 from netsim import _checks, limits
+from netsim._types import GraphLike, SeriesLike, Weights
 from netsim.errors import InputError
-from netsim.estimation.design import build_design, lag_terms
+from netsim.estimation.losses import Squares
 from netsim.estimation.neighbours import stage_operator
+from netsim.estimation.regression import Regression
+from netsim.estimation.rows import Inputs, Rows
+from netsim.estimation.terms import lag_terms
 from netsim.graphs.graph import derived
 from netsim.graphs.panel import align_series
 from netsim.graphs.stages import all_stages_norm, shared_weights
+from netsim.models.means.linear import Linear
 
 
 def nacf(
-    series: Any, graph: Any, lags: int, stages: int, *, weights: str | None = None
+    series: SeriesLike, graph: GraphLike, lags: int, stages: int, *, weights: Weights | None = None
 ) -> xr.DataArray:
     """How a node's value goes with its own and its neighbours' values some steps earlier.
 
@@ -50,7 +55,7 @@ def nacf(
 
 
 def pnacf(
-    series: Any, graph: Any, lags: int, stages: int, *, weights: str | None = None
+    series: SeriesLike, graph: GraphLike, lags: int, stages: int, *, weights: Weights | None = None
 ) -> xr.DataArray:
     """The `nacf` that is left once shorter lags and nearer stages are regressed out.
 
@@ -103,15 +108,16 @@ class _Grid:
         terms = lag_terms([stage - 1] * max(lag - 1, 1), staged=True)
         operator = stage_operator(self.graph, stage - 1, self.weights if lag == 1 else "equal")
         terms = terms[1:] if lag == 1 else terms
-        design = build_design(
-            self.values, self.graph.labels, operator, terms, intercept=False, covariates={}
+        rows = Rows(
+            self.values, Inputs(self.graph, len(self.values), {}), operator, max(lag - 1, 1)
         )
-        gram = sum(np.tensordot(b.columns, b.columns, ([1, 2], [1, 2])) for b in design.blocks())
-        moments = sum(np.tensordot(b.columns, b.response) for b in design.blocks())
+        if rows.count <= len(terms):
+            raise InputError(f"{len(self.values)} times are too few for the lag {lag}")
+        regression = Regression(Linear(terms=tuple(terms)), rows, Squares())
+        at_zero = regression.derivatives(np.zeros(len(terms)))
         # Residuals are defined even where the coefficients are not.
-        theta = np.linalg.lstsq(gram, moments)[0]
-        left = np.vstack([b.response - design.predictor(b, theta) for b in design.blocks()])
-        return left if design.kept is None else np.where(design.kept, left, np.nan)
+        theta = np.linalg.lstsq(at_zero.hessian, at_zero.scores.sum(axis=0))[0]
+        return rows.response - regression.means(theta)
 
     def labelled(self, table: np.ndarray, name: str) -> xr.DataArray:
         return xr.DataArray(table, {"lag": self.lags, "stage": self.stages}, name=name)

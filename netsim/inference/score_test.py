@@ -8,21 +8,19 @@ Summing u_t, where the sources sum s2_t, keeps the size when a coefficient is on
 Source: Armillotta and Fokianos, *Nonlinear network autoregression* (arXiv 2202.03852).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim import _memory
 from netsim.errors import InputError
-from netsim.estimation.covariance import invert
-from netsim.estimation.design import Block
-from netsim.estimation.grids import past_rounding
-from netsim.estimation.objective import block_weights
+from netsim.estimation.estimate import Estimate
+from netsim.estimation.rows import Block
+from netsim.estimation.sandwich import invert
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
 from netsim.kernels.regression import fill_drift
-from netsim.models.fit import Fit
-from netsim.models.nonlinear import SmoothTransition, Threshold
+from netsim.models.means.grids import past_rounding
 
 _SINGULAR = 1e-13
 
@@ -52,19 +50,19 @@ class Scores(NamedTuple):
     """LM at each γ."""
 
 
-def project(fit: Fit, sums: Sums, grid: np.ndarray) -> Scores:
+def project(fit: Estimate, sums: Sums, grid: np.ndarray) -> Scores:
     """Project the linear scores out, and drop each γ whose Σ is singular."""
-    terms, raw = fit._terms, sums.scores
-    projection = sums.cross @ invert(terms.hessian)[0]
-    explained = projection.reshape(-1, len(terms.hessian)) @ terms.scores.T
+    at, raw = fit.derivatives, sums.scores
+    projection = sums.cross @ invert(at.hessian)[0]
+    explained = projection.reshape(-1, len(at.hessian)) @ at.scores.T
     effective = raw - explained.reshape(raw.shape)
     if sums.own is None:
         spread, size = effective @ effective.mT, np.vecdot(raw, raw)
     else:
         # The last term is 0 but for the projection's rounding, which it cancels.
-        rounding = (projection @ terms.hessian - sums.cross) @ projection.mT
-        spread = terms.scale * (sums.own - projection @ sums.cross.mT + rounding)
-        size = terms.scale * np.einsum("gkk->gk", sums.own)
+        rounding = (projection @ at.hessian - sums.cross) @ projection.mT
+        spread = at.scale * (sums.own - projection @ sums.cross.mT + rounding)
+        size = at.scale * np.einsum("gkk->gk", sums.own)
     unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))[:, None]
     values, vectors = np.linalg.eigh(spread * unit * unit.mT)
     usable = values[:, 0] > _SINGULAR
@@ -74,18 +72,16 @@ def project(fit: Fit, sums: Sums, grid: np.ndarray) -> Scores:
     return Scores(grid[kept], effective[kept], raw[kept], root, np.vecdot(whitened, whitened))
 
 
-def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
+def drift_sums(fit: Estimate, delay: int, classical: bool) -> Sums:
     """h = -log(1 + |x|), which is ∂λ/∂γ over β0."""
-    design, intercept = fit._design, fit._theta[0]
-    x = design.lagged(design.means[0], delay)
-    scores, cross, own = np.empty(len(x)), np.zeros(design.size), 0.0
-    for block in design.blocks():
-        _, residual, curvature = _weights(fit, block)
+    x, intercept, size = fit.rows.past(delay, 1), fit.theta[0], len(fit.theta)
+    scores, cross, own = np.empty(len(x)), np.zeros(size), 0.0
+    for block, residual, curvature in _weighted_blocks(fit):
         added = np.empty_like(residual)
         fill_drift(x[block.times].ravel(), added.ravel())
         scores[block.times] = np.vecdot(residual, added)
         curvature *= added
-        cross += np.vecdot(block.columns.reshape(design.size, -1), curvature.ravel())
+        cross += np.vecdot(block.columns.reshape(size, -1), curvature.ravel())
         own += float(np.vdot(curvature, added)) if classical else 0.0
     if not classical:  # ∂²λ/∂γ∂β0, which has mean 0 under the model
         cross[0] -= scores.sum() / intercept
@@ -94,7 +90,7 @@ def drift_sums(fit: Fit, delay: int, classical: bool) -> Sums:
     )
 
 
-def smooth_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> Sums:
+def smooth_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) -> Sums:
     """h = exp(-γ x²) X, for each network regressor X."""
     spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
     even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
@@ -114,13 +110,13 @@ def smooth_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> Sums
 
         return _gated_sums(fit, delay, gated, len(grid), add)
 
-    gated = fit._design.has_role(*SmoothTransition._gated)
+    gated = fit.layout.has_role("network")
     return Sums(*sums(1), sums(2)[1][:, :, gated] if classical else None)
 
 
-def threshold_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> Sums:
+def threshold_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) -> Sums:
     """h = (1, X, Y) where x ≤ γ, and 0 elsewhere."""
-    edges, gated = past_rounding(grid), fit._design.has_role(*Threshold._gated)
+    edges, gated = past_rounding(grid), fit.layout.has_role("intercept", "network", "ar")
 
     def add(x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray) -> None:
         add_binned_sums(np.searchsorted(edges, x), features, by_time, total)
@@ -129,25 +125,24 @@ def threshold_sums(fit: Fit, delay: int, classical: bool, grid: np.ndarray) -> S
     return Sums(scores, cross, cross[:, :, gated] if classical else None)
 
 
-def _weights(fit: Fit, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """At the very point of the fit's H and s1, or a singular Σ would not come out singular."""
-    point = fit._theta if fit._terms.at is None else fit._terms.at
-    return block_weights(fit._design, block, fit._options.loss, point)
+def _weighted_blocks(fit: Estimate) -> Iterator[tuple[Block, np.ndarray, np.ndarray]]:
+    """With e and w at the very point of H and s1, or a singular Σ would not come out singular."""
+    point = fit.theta if fit.derivatives.at is None else fit.derivatives.at
+    for block in fit.regression.blocks(point):
+        yield block, *fit.regression.weights(block, point)[1:]
 
 
 def _gated_sums(
-    fit: Fit, delay: int, gated: np.ndarray, points: int, add: Callable[..., None]
+    fit: Estimate, delay: int, gated: np.ndarray, points: int, add: Callable[..., None]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pass the features e D_a and w D_a D_b, for gated columns a, through a gate's kernel."""
-    design, k, m = fit._design, int(gated.sum()), len(gated)
-    x = design.lagged(design.means[0], delay)
+    x, k, m = fit.rows.past(delay, 1), int(gated.sum()), len(gated)
     if len(x) <= k:
         raise InputError(f"a test of {k} added terms needs more than {k} times after the lags")
     count = -(-k * (1 + m) // GROUP) * GROUP
     _memory.require(48 * len(x) * k * points, f"a grid of {points:,} points")
     by_time, totals = np.zeros((len(x), k, points)), np.zeros((count, points))
-    for block in design.blocks():
-        _, residual, curvature = _weights(fit, block)
+    for block, residual, curvature in _weighted_blocks(fit):
         features = np.empty((count, *residual.shape))
         features[k * (1 + m) :] = 0
         for a, column in enumerate(np.flatnonzero(gated)):

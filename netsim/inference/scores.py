@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,17 @@ import pandas as pd
 from netsim import _checks, _memory, limits
 from netsim._checks import Seed
 from netsim._plain import plain
+from netsim._types import GraphLike, SeriesLike
 from netsim.errors import InputError
+from netsim.estimation.rows import Inputs
 from netsim.graphs.panel import Panel, align_series
 from netsim.inference.baselines import BASELINES, baseline_forecast
-from netsim.labelled.series import actual_values
-from netsim.models.fitting import Options, fit_model
-from netsim.models.forecast import Forecast, forecast_fit
-from netsim.models.registry import model_class
+from netsim.labelled.covariates import named_covariates
+from netsim.models.fit import bare, fit_panel, warned
+from netsim.models.forecast import Forecast, paths_of
+from netsim.models.paths import Paths
+from netsim.models.recipe import Recipe
+from netsim.models.registry import Kind, model_class
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,7 +30,9 @@ _FORECAST_OPTIONS = ("copula", "dispersion", "significant_only")
 _DETAILS = ("error", "scaled_error", "covered", "log_score", "pit")
 
 
-def score_forecast(forecast: Forecast, actual: Any, *, mase_scale: str = "train") -> pd.Series:
+def score_forecast(
+    forecast: Forecast, actual: SeriesLike, *, mase_scale: Literal["train", "test"] = "train"
+) -> pd.Series:
     """Score a forecast over the cells where it and the actual value exist.
 
     Parameters
@@ -46,9 +52,9 @@ def score_forecast(forecast: Forecast, actual: Any, *, mase_scale: str = "train"
     """
     if not isinstance(forecast, Forecast):
         raise InputError("score_forecast takes what Fit.forecast returns")
-    values = actual_values(actual, forecast._times, forecast._graph.labels)
+    ahead, values = paths_of(forecast, actual)
     training = _checks.choice("mase_scale", mase_scale, ("train", "test")) == "train"
-    details = _model_details(forecast, values, forecast._history if training else values)
+    details = _model_details(ahead, values, ahead.history if training else values)
     if np.isnan(details["error"]).all():
         raise InputError("no cell has both a forecast and an actual value")
     return _summarise(details)
@@ -100,9 +106,9 @@ class Backtest:
 
 
 def backtest(
-    series: Any,
-    graph: Any,
-    models: Any,
+    series: SeriesLike,
+    graph: GraphLike,
+    models: Mapping[str, Mapping[str, Any]] | Sequence[Kind] | Kind,
     *,
     steps: int = 1,
     origins: int = 1,
@@ -161,9 +167,16 @@ def backtest(
                 # Each model gets the same stream, so adding one moves no other's scores.
                 stream = np.random.default_rng([int(seed), end])
                 with _naming(f"{name}, fitted up to time {panel.times[end - 1]}"):
-                    made = _forecast(specs[name], panel, end, steps, paths, level, stream)
+                    recipe, inputs, noise = specs[name]
+                    seen = Panel(past, panel.times[:end], panel.graph)
+                    model = bare(warned(fit_panel(recipe, seen, inputs.cut(0, end)))).with_noise(
+                        **noise
+                    )
+                    made = Paths.drawn_by(
+                        stream, model, past, inputs.cut(end, end + steps), paths, level
+                    )
                     found = _model_details(made, actual, past)
-                found["pit"] = made.pit(actual, rng=stream).to_numpy()
+                found["pit"] = made.pit(actual, stream)
             else:
                 found = _point_details(baseline_forecast(name, past, steps, level), actual, past)
             for key, values in found.items():
@@ -187,7 +200,8 @@ def backtest(
 
 
 class _Specification(NamedTuple):
-    to_fit: Options
+    recipe: Recipe
+    inputs: Inputs
     to_forecast: dict[str, Any]
 
 
@@ -202,8 +216,9 @@ def _specifications(models: Any, panel: Panel) -> dict[str, _Specification]:
         to_fit = dict(keywords)
         to_forecast = {key: to_fit.pop(key) for key in _FORECAST_OPTIONS if key in to_fit}
         with _naming(str(name)):
-            options = Options.of(model_class(to_fit.pop("model", name)), to_fit)
-            specs[str(name)] = _Specification(options.on(panel), to_forecast)
+            covariates = named_covariates(to_fit.pop("covariates", None))
+            recipe = Recipe.of(model_class(to_fit.pop("model", name)), to_fit, covariates)
+            specs[str(name)] = _Specification(recipe, recipe.inputs(panel, covariates), to_forecast)
     return specs
 
 
@@ -215,31 +230,13 @@ def _naming(culprit: str) -> Iterator[None]:
         raise type(error)(f"{culprit}: {error}") from None
 
 
-def _forecast(
-    spec: _Specification,
-    panel: Panel,
-    end: int,
-    steps: int,
-    paths: int,
-    level: float,
-    rng: np.random.Generator,
-) -> Forecast:
-    def covariates(rows: slice) -> dict[str, np.ndarray]:
-        return {key: z[rows] if len(z) > 1 else z for key, z in spec.to_fit.covariates.items()}
-
-    past = Panel(panel.values[:end], panel.times[:end], panel.graph)
-    fit = fit_model(replace(spec.to_fit, covariates=covariates(slice(end))), past, panel.graph)
-    model, future = fit._forecaster(**spec.to_forecast), covariates(slice(end, end + steps))
-    return forecast_fit(fit, model, steps, paths, level, future, rng)
-
-
-def _model_details(forecast: Forecast, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:
-    details = _point_details(np.array([forecast._mean, *forecast._interval]), actual, past)
-    if forecast._model.counts:
+def _model_details(forecast: Paths, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:
+    details = _point_details(np.array([forecast.mean, *forecast.interval]), actual, past)
+    if forecast.model.counts:
         whole = (actual >= 0) & (actual == np.floor(actual))
         if (~whole & ~np.isnan(actual)).any():
             raise InputError("the actual values of a forecast of counts must be counts")
-        details["log_score"] = -forecast._log_mass(actual)
+        details["log_score"] = -forecast.log_mass(actual)
     return details
 
 

@@ -1,31 +1,37 @@
 """Choice of lags, stages and graph by an information criterion."""
 
-import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from netsim import _checks, limits
+from netsim._checks import is_list
 from netsim._plain import plain
+from netsim._types import (
+    GraphLike,
+    SeriesLike,
+)
 from netsim.errors import InputError
-from netsim.estimation.estimators import estimate, least_squares
+from netsim.estimation import criteria
+from netsim.estimation.estimators import least_squares
+from netsim.estimation.rows import Inputs
 from netsim.graphs.graph import Graph
 from netsim.graphs.panel import Panel, align_series
 from netsim.graphs.stages import shared_weights
-from netsim.models import criteria
-from netsim.models.coefficients import is_list
-from netsim.models.fit import Fit
-from netsim.models.fitting import Options, design_for, fit_aligned, fit_model
-from netsim.models.registry import model_class
+from netsim.labelled.covariates import named_covariates
+from netsim.models.fit import Fit, fit_panel, warned
+from netsim.models.recipe import Recipe, fit_options
+from netsim.models.registry import Kind, model_class
 
-CRITERIA = ("aic", "bic", "qic")
-Stages = tuple[int, ...]
+Criterion: TypeAlias = Literal["aic", "bic", "qic"]
+CRITERIA = get_args(Criterion)
+Pattern = tuple[int, ...]
 _Score = tuple[float, str]  # the criterion, or NaN and the reason
 _SHOWN = 10
 _NUMBERS_AT_ONCE = 2**17
@@ -57,7 +63,7 @@ class Selection:
         return self.fit.lags
 
     @property
-    def stages(self) -> Stages:
+    def stages(self) -> Pattern:
         """The chosen stages at each lag."""
         return self.fit.stages
 
@@ -86,13 +92,13 @@ class Selection:
 
 
 def select(
-    series: Any,
-    graph: Any,
+    series: SeriesLike,
+    graph: GraphLike,
     *,
-    model: Any = "pnar",
-    lags: Any = None,
-    stages: Any = None,
-    criterion: str = "bic",
+    model: Kind = "pnar",
+    lags: int | Sequence[int] | None = None,
+    stages: int | Sequence[Sequence[int]] | None = None,
+    criterion: Criterion = "bic",
     common_rows: bool = True,
     **options: Any,
 ) -> Selection:
@@ -119,20 +125,23 @@ def select(
     """
     kind = model_class(model)
     _checks.choice("criterion", criterion, CRITERIA)
-    patterns = _patterns(lags, stages, kind._staged)
+    patterns = _patterns(lags, stages, staged := "stages" in fit_options(kind))
     first = max(map(len, patterns)) if _checks.flag("common_rows", common_rows) else 0
     named = _named_graphs(graph)
     panels = {name: align_series(series, each) for name, each in named.items()}
-    checked = Options.of(kind, {"lags": max(map(len, patterns)), **options})
+    covariates = named_covariates(options.pop("covariates", None))
+    recipe = Recipe.of(kind, {"lags": max(map(len, patterns)), **options}, covariates)
     rows = []
     for name, panel in panels.items():
-        base = dataclasses.replace(checked, stages=patterns[0], first=first).on(panel)
-        weights = shared_weights(panel.graph, max(map(max, patterns)), base.weights)
+        inputs = recipe.ordered(patterns[0]).inputs(panel, covariates)
+        weights = shared_weights(panel.graph, max(map(max, patterns)), recipe.mean.weights)
         reach = max(sum(stage.nnz > 0 for stage in weights), 1)
-        possible = [s for s in patterns if max(s) <= reach and len(s) >= base.delay]
+        possible = [
+            s for s in patterns if max(s) <= reach and len(s) >= (options.get("delay") or 1)
+        ]
         for length, same in itertools.groupby(possible, len):
             group = list(same)
-            scores = _scores(base, panel, group, criterion)
+            scores = _scores(recipe.ordered(group[0], first), panel, inputs, group, criterion)
             rows += [(name, length, s, *score) for s, score in zip(group, scores, strict=True)]
     table = pd.DataFrame(rows, columns=["graph", "lags", "stages", criterion, "note"])
     table = table.sort_values(criterion, kind="stable")
@@ -141,10 +150,9 @@ def select(
         remedy = " (criterion='qic' does not need it)" * (reason == criteria.SINGULAR)
         raise InputError(f"no candidate can be ranked: {reason}{remedy}")
     name, _, chosen, *_ = rows[table.index[0]]
-    best = dataclasses.replace(checked, stages=chosen)
-    unused = ["graph"] * (name is None) + ["stages"] * (not kind._staged)
+    unused = ["graph"] * (name is None) + ["stages"] * (not staged)
     return Selection(
-        fit=fit_model(best, panels[name], panels[name].graph),
+        fit=warned(fit_panel(recipe.ordered(chosen), panels[name], covariates)),
         table=table.drop(columns=unused).reset_index(drop=True),
         criterion=criterion,
         graph_name=name,
@@ -164,7 +172,7 @@ def _lists_nodes(value: Any) -> bool:
     return isinstance(value, list | tuple | set | dict) and all(map(np.isscalar, value))
 
 
-def _patterns(lags: Any, stages: Any, staged: bool) -> list[Stages]:
+def _patterns(lags: Any, stages: Any, staged: bool) -> list[Pattern]:
     """The candidates, from the shortest up."""
     if stages is not None and not staged:
         raise InputError("this model has no stages to choose: use gnar, gnari or ngnar")
@@ -174,7 +182,7 @@ def _patterns(lags: Any, stages: Any, staged: bool) -> list[Stages]:
         )
     else:
         lengths = sorted({_checks.integer("lags", p, 1, limits.LAGS) for p in lags})
-    found: Iterator[Stages]
+    found: Iterator[Pattern]
     if not staged:
         found = ((1,) * p for p in lengths)
     elif not is_list(stages):
@@ -194,46 +202,51 @@ def _patterns(lags: Any, stages: Any, staged: bool) -> list[Stages]:
     return patterns
 
 
-def _scores(base: Options, panel: Panel, group: list[Stages], criterion: str) -> list[_Score]:
+def _scores(
+    base: Recipe, panel: Panel, inputs: Inputs, group: list[Pattern], criterion: str
+) -> list[_Score]:
     estimator = base.estimator
-    plain_gnar = (estimator.criteria, estimator.solve) == (criteria.log_determinant, estimate)
-    if plain_gnar and criterion != "qic" and not base.per_node:
+    plain_gnar = (estimator.criteria, estimator.derivatives) == (criteria.log_determinant, None)
+    if plain_gnar and criterion != "qic" and not base.options["per_node"]:
         with suppress(InputError):  # all the columns at once cannot be estimated
-            return _subset_scores(base, panel, group, criterion)
-    return [_fitted_score(dataclasses.replace(base, stages=s), panel, criterion) for s in group]
+            return _subset_scores(base, panel, inputs, group, criterion)
+    return [_fitted_score(base.ordered(s, base.first), panel, inputs, criterion) for s in group]
 
 
-def _fitted_score(options: Options, panel: Panel, criterion: str) -> _Score:
+def _fitted_score(recipe: Recipe, panel: Panel, inputs: Inputs, criterion: str) -> _Score:
     try:
-        fit = fit_aligned(options, panel)
+        fit = recipe.estimate(panel, inputs)
     except InputError as error:
         return math.nan, str(error)
     if not fit.converged:
         return math.nan, "the fit did not converge"
-    return _noted(getattr(fit._criteria, criterion))
+    return _noted(getattr(fit.criteria, criterion))
 
 
 def _subset_scores(
-    base: Options, panel: Panel, group: list[Stages], criterion: str
+    base: Recipe, panel: Panel, inputs: Inputs, group: list[Pattern], criterion: str
 ) -> list[_Score]:
-    """Least-squares candidates with the same lags are subsets of one design, and share its sums."""
-    design = design_for(dataclasses.replace(base, stages=tuple(np.max(group, axis=0))), panel)
-    at_zero, times = least_squares(design)[1], len(design.series)
-    lags, stages = np.array([(column.lag, column.stage) for column in design.columns]).T
+    """Least-squares candidates with the same lags are subsets of the widest, and share its sums."""
+    widest = base.ordered(tuple(np.max(group, axis=0).tolist()), base.first).regression(
+        panel, inputs
+    )
+    rows, size = widest.rows, widest.layout.size
+    at_zero, times = least_squares(widest)[1], len(rows.series)
+    lags, stages = np.array([(term.lag, term.stage) for term in widest.layout.terms]).T
     used = stages <= np.array(group)[:, lags - 1]
     unit = used / np.sqrt(at_zero.hessian.diagonal())
-    batch = max(_NUMBERS_AT_ONCE // max(design.response.size, design.size**2), 1)
+    batch = max(_NUMBERS_AT_ONCE // max(rows.response.size, size**2), 1)
     log_dets = []
     for part in np.split(unit, range(batch, len(unit), batch)):
         # An unused column keeps only a 1 on the diagonal, so its coefficient is 0.
         normal = at_zero.hessian * part[:, :, None] * part[:, None, :]
-        normal[:, *np.diag_indices(design.size)] = 1
+        normal[:, *np.diag_indices(size)] = 1
         moments = part * at_zero.scores.sum(axis=0)
         thetas = part * np.linalg.solve(normal, moments[..., None])[..., 0]
-        errors = np.empty((len(part), *design.response.shape))
-        for block in design.blocks():
+        errors = np.empty((len(part), *rows.response.shape))
+        for block in widest.blocks(np.zeros(size)):
             errors[:, block.times] = block.response - np.tensordot(thetas, block.columns, 1)
-        log_dets.append(criteria.residual_log_det(design, errors))
+        log_dets.append(criteria.residual_log_det(rows, errors))
     values = np.concatenate(log_dets) + criteria.penalty(criterion, used.sum(axis=1), times) / times
     return list(map(_noted, values.tolist()))
 

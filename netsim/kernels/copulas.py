@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from netsim.kernels.elementary import log, log1p
 from netsim.kernels.jit import Floats, inline, variant
 from netsim.kernels.log_cdf import minus_log_cdf
+from netsim.kernels.loop import Step, draw
 from netsim.kernels.noise import disperse, student_factor
 from netsim.kernels.random import fill_normal, fill_uniform, log_gamma_variate
-from netsim.kernels.simulate import Step, draw
 
 EQUICORRELATION, TOEPLITZ, MATRIX = range(3)
 

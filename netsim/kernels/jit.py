@@ -20,7 +20,7 @@ _CALLEE: Any = {**OPTIONS, "_nrt": False, "fastmath": {"contract"}}
 
 # Numba's cache watches only a kernel's own file, and ignores the bounds-check switch. Putting
 # both in the cached name keeps a caller from outliving a change to its callee.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _EDITION = f"{zlib.crc32(_SOURCES, bool(numba.config.BOUNDSCHECK)):08x}"  # type: ignore[attr-defined]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from netsim.kernels.elementary import exp, log, log1p
 from netsim.kernels.jit import inline, variant
-from netsim.kernels.simulate import EXP, SOFTPLUS
+from netsim.kernels.means.linear import EXP, SOFTPLUS
 
 RowTerms: TypeAlias = tuple[float, float, float]
 _LARGEST_ETA = 300.0  # its exponential can still be squared

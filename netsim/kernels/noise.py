@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from netsim.kernels.counts import fill_poisson
 from netsim.kernels.jit import Floats, inline, variant
+from netsim.kernels.loop import Step, draw
 from netsim.kernels.random import State, fill_normal, log_gamma_variate
-from netsim.kernels.simulate import Step, draw
 
 
 class AdditiveNoise(NamedTuple):

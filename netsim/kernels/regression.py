@@ -97,23 +97,33 @@ def fill_drift(x: Floats, out: Floats) -> None:
         out[i] = -log(1 + abs(x[i]))
 
 
-@kernel
+@vector_kernel
 def add_node_products(
     columns: Floats,
     places: Integers,
     residual: Floats,
     curvature: Floats,
     scores: Floats,
-    hessian: Floats,
+    products: Floats,
 ) -> None:
-    """The sums of `add_terms`, where column a at node i belongs to parameter ``places[a, i]``."""
+    """Add Σ_i e D to ``scores``, and Σ_t w D_a D_b to ``products[a, b]`` (node) for b ≤ a.
+
+    Column a at node i belongs to parameter ``places[a, i]``, or if that has one column, to it.
+    """
     count, times, nodes = columns.shape
-    for i in range(nodes):
+    weighted = np.empty(nodes)
+    for t in range(times):
         for a in range(count):
-            for t in range(times):
-                scores[t, places[a, i]] += residual[t, i] * columns[a, t, i]
-            for b in range(count):
-                total = 0.0
-                for t in range(times):
-                    total += curvature[t, i] * columns[a, t, i] * columns[b, t, i]
-                hessian[places[a, i], places[b, i]] += total
+            column, first, total = columns[a, t], places[a, 0], 0.0
+            for i in range(nodes):
+                weighted[i] = curvature[t, i] * column[i]
+                total += residual[t, i] * column[i]
+            if first == places[a, -1]:
+                scores[t, first] += total
+            else:
+                for i in range(nodes):
+                    scores[t, first + i] += residual[t, i] * column[i]
+            for b in range(a + 1):
+                other, sums = columns[b, t], products[a, b]
+                for i in range(nodes):
+                    sums[i] += weighted[i] * other[i]

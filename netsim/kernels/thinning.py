@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from netsim.kernels.counts import add_binomial, binomial, fill_poisson
 from netsim.kernels.jit import Floats, inline, kernel, subroutine, variant
+from netsim.kernels.loop import Step, draw
 from netsim.kernels.neighbours import Stages
-from netsim.kernels.simulate import Step, draw
 
 
 class Thinning(NamedTuple):

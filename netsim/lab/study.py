@@ -200,7 +200,7 @@ class Study:
 
 def design_of(study: Study) -> Design:
     """A study's cells, with its files and functions as they are now."""
-    return study._design()
+    return study._design()  # noqa: SLF001
 
 
 def _folder(path: FilePath | None) -> Path | None:

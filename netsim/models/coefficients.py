@@ -1,26 +1,16 @@
 """Coefficients as users write them: a number, a list by lag, or a Series by node."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netsim import _checks
+from netsim._checks import is_list, numbers
+from netsim._types import Coefficient
 from netsim.errors import InputError
 from netsim.labelled.labels import as_labels, locate
-
-Coefficient: TypeAlias = float | pd.Series
-
-
-def is_list(value: Any) -> bool:
-    """Whether a value lists one item for each lag or stage."""
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def numbers(name: str, value: Any) -> tuple[float, ...]:
-    """One number or a list of them, as a tuple."""
-    return tuple(_checks.number(name, item) for item in (value if is_list(value) else [value]))
 
 
 def coefficient(name: str, value: Any) -> Coefficient:
@@ -36,10 +26,10 @@ def coefficient(name: str, value: Any) -> Coefficient:
 
 
 def on_nodes(name: str, value: Coefficient, labels: pd.Index) -> np.ndarray:
-    """A coefficient at each of a graph's nodes."""
+    """A coefficient at each of a graph's nodes, or one for all."""
     if isinstance(value, pd.Series):
         return value.to_numpy()[locate(labels, value.index, f"the coefficient {name}")]
-    return np.full(len(labels), value)
+    return np.array([value])
 
 
 def tidy_lags(ar: Any, network: Any, staged: bool) -> tuple[Any, Any]:

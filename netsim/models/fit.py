@@ -1,36 +1,35 @@
 """The result of fitting any model of series. Each part is worked out on first use."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _memory
+from netsim import _checks, _memory, _pickles, limits
 from netsim._checks import Seed
 from netsim._plain import plain
-from netsim.errors import InputError, warn
-from netsim.estimation.constraints import Constraints
-from netsim.estimation.covariance import Covariance
-from netsim.estimation.design import Design
-from netsim.estimation.dispersion import estimate_dispersion
-from netsim.estimation.objective import fitted_means
-from netsim.estimation.solver import Solution
+from netsim._types import Covariates, GraphLike, SeriesLike
+from netsim.errors import ConvergenceWarning, warn
+from netsim.estimation.criteria import SINGULAR
+from netsim.estimation.rows import Inputs
 from netsim.graphs.graph import Graph
-from netsim.graphs.panel import Panel
+from netsim.graphs.panel import Panel, align_series
 from netsim.labelled.arrays import labelled
-from netsim.models.criteria import SINGULAR, Criteria
-from netsim.models.fitted_model import fitted_model, sampler_like, with_noise
-from netsim.models.forecast import Forecast, forecast_fit
+from netsim.labelled.covariates import future_covariates, named_covariates
+from netsim.labelled.labels import locate
+from netsim.labelled.times import times_after
+from netsim.models.base import Model
+from netsim.models.families.copulas import Copula
+from netsim.models.fitted import Fitted
+from netsim.models.forecast import Forecast
+from netsim.models.paths import Paths
+from netsim.models.recipe import Recipe
 from netsim.models.summary import summarise
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from netsim.models.base import Model
-    from netsim.models.copulas import Copula
-    from netsim.models.fitting import Options
 
 _TABLE = pd.Index(["estimate", "std_error", "pvalue", "lower", "upper"])
 
@@ -58,53 +57,44 @@ class Fit:
         Whether the model is one of counts.
     """
 
-    def __init__(
-        self,
-        options: "Options",
-        panel: Panel,
-        design: Design,
-        constraints: Constraints,
-        solution: Solution,
-    ) -> None:
-        self._options, self._design, self._constraints = options, design, constraints
-        self._times = panel.times
-        self._theta, self._terms, self.converged = solution
-        self.graph: Graph = panel.graph
-        self.nobs = design.rows
-        self.method, self.stages, self.lags = options.method, options.stages, len(options.stages)
-        self.counts = options.model.counts
+    def __init__(self, fitted: Fitted) -> None:
+        self._bare, self._estimate, recipe = fitted, fitted.estimate, fitted.recipe
+        self.graph: Graph = fitted.rows.inputs.graph
+        self.converged, self.nobs = fitted.estimate.converged, fitted.rows.count
+        self.method, self.counts = recipe.options["method"], recipe.model.counts
+        self.stages, self.lags = recipe.mean.stages, len(recipe.mean.stages)
 
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return self._by_parameter(self._theta, "estimate")
+        return self._by_parameter(self._estimate.theta, "estimate")
 
     @property
     def std_errors(self) -> pd.Series:
         """Their standard errors: NaN for a threshold, and wherever the data give none."""
-        return self._by_parameter(self._std_errors, "std_error")
+        return self._by_parameter(self._estimate.std_errors, "std_error")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each coefficient being 0. They do not hold on a bound."""
-        return self._by_parameter(self._pvalues, "pvalue")
+        return self._by_parameter(self._estimate.pvalues, "pvalue")
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates."""
-        size = len(self._theta)
+        size = len(self._estimate.theta)
         _memory.require(40 * size**2, f"the covariance of {size:,} coefficients")
-        return pd.DataFrame(self._padded(self._covariance.matrix()), self._index, self._index)
+        return pd.DataFrame(self._estimate.covariance.matrix(), self._index, self._index)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals, as the columns ``lower`` and ``upper``."""
-        ends = self._interval(_checks.number("level", level, 0, 1, strict=True))
+        ends = self._estimate.interval(_checks.number("level", level, 0, 1, strict=True))
         return pd.DataFrame(np.transpose(ends), self._index, _TABLE[-2:])
 
     @cached_property
     def binding(self) -> tuple[str, ...]:
         """The constraints that the estimate lies on."""
-        return self._constraints.binding(self._theta, list(self._index))
+        return self._estimate.constraints.binding(self._estimate.theta, list(self._index))
 
     @property
     def loglik(self) -> float:
@@ -126,64 +116,68 @@ class Fit:
         """2 tr(HV) - 2l, which allows for dependence among nodes and a wrong variance."""
         return self._criterion("qic")
 
-    @cached_property
+    @property
     def sigma(self) -> float:
         """The root mean square of the residuals. GNAR divides by n - m, the others by n."""
-        spent = len(self._theta) * self._options.estimator.small_sample
-        return float(np.sqrt(np.nansum(self._errors**2) / (self.nobs - spent)))
+        return self._estimate.sigma
 
-    @cached_property
+    @property
     def dispersion(self) -> float | None:
         """The d of negative binomial counts with variance λ + d λ², given the fitted means.
 
         It is the maximum likelihood estimate, and None for models other than PNAR and NGNAR.
         """
-        if not hasattr(self._options.shell, "dispersion"):
-            return None
-        return estimate_dispersion(self._means, self._design.response)
+        return self._bare.dispersion
 
-    @cached_property
-    def model(self) -> "Model":
+    @property
+    def model(self) -> Model:
         """The model with the estimated coefficients. Its nodes are independent given the past."""
-        return fitted_model(self, self._theta)
+        return self._bare.model
 
     @property
     def series(self) -> "xr.DataArray":
         """The data."""
-        return labelled(self._design.series.copy(), self._times, self.graph.labels)
+        return labelled(self._bare.rows.series.copy(), self._bare.times, self.graph.labels)
 
     @property
     def fitted(self) -> "xr.DataArray":
         """The conditional means after the first lags, NaN in dropped rows."""
-        return self._by_row(self._means)
+        return self._by_row(self._estimate.means)
 
     @property
     def residuals(self) -> "xr.DataArray":
         """The data minus `fitted`."""
-        return self._by_row(self._errors)
+        return self._by_row(self._estimate.errors)
 
     @property
     def standardized_residuals(self) -> "xr.DataArray":
         """`residuals` over the model's conditional standard deviation."""
-        return self._by_row(self._standardized)
+        return self._by_row(self._bare.standardized)
 
     def summary(self) -> str:
         """The estimates, the criteria and any caveat, as text."""
-        return summarise(self)
+        return summarise(self._bare, self.to_pandas(), self.binding)
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each parameter: estimate, standard error, p-value and 95% interval."""
-        columns = [self._theta, self._std_errors, self._pvalues, *self._interval(0.95)]
+        columns = [
+            self._estimate.theta,
+            self._estimate.std_errors,
+            self._estimate.pvalues,
+            *self._estimate.interval(0.95),
+        ]
         return pd.DataFrame(np.transpose(columns), self._index, _TABLE[:])
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain numbers, text, lists and dictionaries."""
         names = ["method", "lags", "stages", "nobs", "params", "std_errors", "pvalues", "sigma"]
         found = {name: getattr(self, name) for name in [*names, "converged", "binding"]}
-        found |= {name: getattr(self._criteria, name) for name in ("loglik", "aic", "bic", "qic")}
+        found |= {
+            name: getattr(self._estimate.criteria, name) for name in ("loglik", "aic", "bic", "qic")
+        }
         if np.isnan(found["bic"]):
             warn(f"loglik, aic and bic are not defined: {SINGULAR}")
-        return plain({"model": self._options.model.kind, **self._options.shape, **found})
+        return plain({"model": self._bare.recipe.model.kind, **self._bare.recipe.shape, **found})
 
     def forecast(
         self,
@@ -191,9 +185,9 @@ class Fit:
         *,
         paths: int = 1000,
         level: float = 0.95,
-        covariates: Any = None,
-        copula: "Copula | None" = None,
-        dispersion: float | str = 0.0,
+        covariates: Covariates | None = None,
+        copula: Copula | None = None,
+        dispersion: float | Literal["auto"] = 0.0,
         significant_only: bool = False,
         rng: Seed = None,
     ) -> Forecast:
@@ -220,114 +214,87 @@ class Fit:
         rng : int or Generator, optional
             The source of randomness.
         """
-        model = self._forecaster(copula, dispersion, significant_only)
-        found = forecast_fit(self, model, steps, paths, level, covariates, _checks.generator(rng))
-        if (lacking := np.isnan(self._design.series[-self.lags :]).any(axis=0)).any():
+        model, rows = self._bare.with_noise(copula, dispersion, significant_only), self._bare.rows
+        steps, labels = _checks.integer("steps", steps, 1, limits.STEPS), self.graph.labels
+        _memory.require(32 * steps * len(labels), f"a forecast of {steps:,} steps")
+        times = times_after(self._bare.times, steps)
+        future = future_covariates(covariates, dict(rows.inputs.covariates), labels, times)
+        inputs = Inputs(self.graph, steps, future)
+        ahead = Paths.drawn_by(_checks.generator(rng), model, rows.series, inputs, paths, level)
+        if (lacking := np.isnan(self._bare.rows.series[-self.lags :]).any(axis=0)).any():
             nodes = _checks.listing(self.graph.labels[lacking])
             warn(f"no forecast for {nodes}: a value is missing in the last {self.lags} row(s)")
-        return found
+        return Forecast(ahead, times)
 
     def simulate(
-        self, *, copula: "Copula | None" = None, dispersion: float | str = 0.0, rng: Seed = None
+        self,
+        *,
+        copula: Copula | None = None,
+        dispersion: float | Literal["auto"] = 0.0,
+        rng: Seed = None,
     ) -> "xr.DataArray":
         """Draw a series from `model` with the data's first rows, covariates and gaps."""
-        values = self._sampler(copula, dispersion)(_checks.generator(rng))
-        return labelled(values, self._times, self.graph.labels)
+        values = self._bare.sampler(copula, dispersion)(_checks.generator(rng))
+        return labelled(values, self._bare.times, self.graph.labels)
 
-    def refit(self, series: Any) -> "Fit":
+    def refit(self, series: SeriesLike) -> "Fit":
         """Fit another series of the same times and nodes, with the same options."""
-        from netsim.models.fitting import refit
-
-        return refit(self, series)
+        panel, known = align_series(series, self.graph), self._bare.rows.inputs.covariates
+        if isinstance(series, np.ndarray) and len(panel.times) == len(self._bare.times):
+            panel = panel._replace(times=self._bare.times)
+        order = locate(panel.graph.labels, self.graph.labels, "the fit") if known else None
+        covariates = {name: z[:, order] if z.shape[1] > 1 else z for name, z in known.items()}
+        return warned(fit_panel(self._bare.recipe, panel, covariates))
 
     def __repr__(self) -> str:
         return self.summary()
 
-    def _sampler(
-        self, copula: "Copula | None" = None, dispersion: float | str = 0.0
-    ) -> Callable[[np.random.Generator], np.ndarray]:
-        return sampler_like(self, with_noise(self, self.model, copula, dispersion))
+    def __getstate__(self) -> dict[str, Any]:
+        return self._bare.state()
 
-    def _forecaster(
-        self, copula: Any = None, dispersion: float | str = 0.0, significant_only: bool = False
-    ) -> "Model":
-        model = self.model
-        if _checks.flag("significant_only", significant_only):
-            if self._options.nonlinear is not None:
-                raise InputError("significant_only is for linear fits: gamma cannot be set to 0")
-            model = fitted_model(self, np.where(self._pvalues >= 0.05, 0.0, self._theta))
-        return with_noise(self, model, copula, dispersion)
-
-    @property
-    def _covariates(self) -> dict[str, np.ndarray]:
-        """Arrays of shape (1, N), (T, 1) or (T, N)."""
-        return dict(self._options.covariates)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Fit.__init__(self, Fitted.restored(_pickles.fit_state(state)))
 
     @cached_property
     def _index(self) -> pd.Index:
-        gamma = ["gamma"] * (self._options.nonlinear is not None)
-        return pd.Index(self._design.names + gamma, name="parameter")
-
-    @property
-    def _dof(self) -> int | None:
-        student = self._options.estimator.small_sample and self._options.cov == "classical"
-        return self.nobs - len(self._theta) if student else None
-
-    @cached_property
-    def _covariance(self) -> Covariance:
-        return Covariance(self._terms, robust=self._options.cov == "robust")
-
-    def _padded(self, covariance: np.ndarray) -> np.ndarray:
-        """Variances or their matrix, with the divisor n - m where due, and NaN for a threshold."""
-        if self._dof is not None and self.method == "ols":
-            covariance = covariance * (self.nobs / self._dof)
-        if len(covariance) == len(self._theta):
-            return covariance
-        return np.pad(covariance, (0, 1), constant_values=np.nan)
-
-    @cached_property
-    def _std_errors(self) -> np.ndarray:
-        return np.sqrt(self._padded(self._covariance.variances()))
-
-    @property
-    def _pvalues(self) -> np.ndarray:
-        from scipy.special import ndtr, stdtr
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            below = -np.abs(self._theta / self._std_errors)
-        return 2 * (ndtr(below) if self._dof is None else stdtr(self._dof, below))
-
-    def _interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
-        from scipy.special import ndtri, stdtrit
-
-        upper = (1 + level) / 2
-        half = self._std_errors * (ndtri(upper) if self._dof is None else stdtrit(self._dof, upper))
-        return self._theta - half, self._theta + half
-
-    @cached_property
-    def _criteria(self) -> Criteria:
-        return self._options.estimator.criteria(self)
+        return pd.Index(self._estimate.regression.names, name="parameter")
 
     def _criterion(self, name: str) -> float:
-        if np.isnan(value := getattr(self._criteria, name)):
+        if np.isnan(value := getattr(self._estimate.criteria, name)):
             warn(f"{name} is not defined: {SINGULAR}")
         return float(value)
-
-    @cached_property
-    def _means(self) -> np.ndarray:
-        return fitted_means(self._design, self._options.loss, self._theta[: self._design.size])
-
-    @property
-    def _errors(self) -> np.ndarray:
-        return self._design.response - self._means
-
-    @cached_property
-    def _standardized(self) -> np.ndarray:
-        # Where the variance is 0 and the value is as foretold, the residual is 0.
-        return self._errors / np.sqrt(np.maximum(self.model._variance(self), 1e-300))
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, self._index, name=name, copy=True)
 
     def _by_row(self, values: np.ndarray) -> "xr.DataArray":
-        return labelled(values.copy(), self._times[self._design.first :], self.graph.labels)
+        return labelled(values.copy(), self._bare.times[self._bare.rows.first :], self.graph.labels)
+
+
+class Fittable(Model):
+    """A model that can be estimated."""
+
+    @classmethod
+    def fit(cls, series: SeriesLike, graph: GraphLike, **options: Any) -> Fit:
+        """Estimate the model from a series on a graph."""
+        covariates = named_covariates(options.pop("covariates", None))
+        recipe = Recipe.of(cls, options, covariates)
+        return warned(fit_panel(recipe, align_series(series, graph), covariates))
+
+
+def fit_panel(recipe: Recipe, panel: Panel, covariates: Mapping[str, Any] | Inputs) -> Fit:
+    """Fit, without a warning. `Inputs` are taken as they are."""
+    inputs = covariates if isinstance(covariates, Inputs) else recipe.inputs(panel, covariates)
+    return Fit(Fitted(recipe, panel.times, recipe.estimate(panel, inputs)))
+
+
+def warned(fit: Fit) -> Fit:
+    """The fit, with a warning if it did not converge."""
+    if not fit.converged:
+        warn(f"the {bare(fit).recipe.model.__name__} fit did not converge", ConvergenceWarning)
+    return fit
+
+
+def bare(fit: Any) -> Fitted:
+    """A fit without its labels. That of a field has only ``standardized`` and ``sampler``."""
+    return fit._bare

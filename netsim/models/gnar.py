@@ -1,15 +1,21 @@
 """GNAR, the generalised network autoregression."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
-from netsim.estimation.egls import egls
+from netsim.estimation import criteria, egls
+from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Squares
-from netsim.models import criteria
 from netsim.models.additive import AdditiveModel
-from netsim.models.fitting import Estimator
+from netsim.models.autoregression import STAGED
 
 _OLS = Estimator("least squares", Squares, criteria.log_determinant, small_sample=True)
+
+
+def _weighted(title: str, diagonal: bool) -> Estimator:
+    solve, derivatives = (partial(f, diagonal=diagonal) for f in (egls.egls, egls.derivatives))
+    return _OLS._replace(title=title, solve=solve, derivatives=derivatives)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,15 +47,9 @@ class GNAR(AdditiveModel):
 
     kind: ClassVar[str] = "gnar"
     _fits_intercept: ClassVar[bool] = False
-    _default_cov: ClassVar[str] = "classical"
+    _options: ClassVar = STAGED | {"cov": STAGED["cov"]._replace(default="classical")}
     _estimators: ClassVar = {
         "ols": _OLS,
-        "egls": _OLS._replace(
-            title="generalised least squares",
-            solve=lambda design, *_: egls(design, diagonal=False),
-        ),
-        "egls_diagonal": _OLS._replace(
-            title="least squares weighted by node",
-            solve=lambda design, *_: egls(design, diagonal=True),
-        ),
+        "egls": _weighted("generalised least squares", False),
+        "egls_diagonal": _weighted("least squares weighted by node", True),
     }

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from netsim.estimation import criteria
+from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Squares
-from netsim.models import criteria
 from netsim.models.additive import AdditiveModel
-from netsim.models.fitting import Estimator
-from netsim.models.nonlinear import Nonlinear
+from netsim.models.autoregression import NONLINEAR, OPTIONS
+from netsim.models.means.forms import Nonlinear
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,5 +38,5 @@ class NAR(AdditiveModel):
     nonlinear: Nonlinear | None = None
 
     kind: ClassVar[str] = "nar"
-    _staged: ClassVar[bool] = False
+    _options: ClassVar = NONLINEAR | OPTIONS
     _estimators: ClassVar = {"ols": Estimator("least squares", Squares, criteria.pooled_normal)}

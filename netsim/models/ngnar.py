@@ -1,14 +1,21 @@
 """NGNAR, the nonlinear generalised network autoregression for counts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 from netsim import _checks
+from netsim._types import ResponseName
 from netsim.errors import InputError
+from netsim.estimation import criteria
+from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Poisson, Squares
 from netsim.estimation.responses import CODES, Response
-from netsim.models import criteria
-from netsim.models.fitting import Estimator
+from netsim.estimation.terms import Term
+from netsim.models.autoregression import STAGED
+from netsim.models.base import Option
+from netsim.models.means.linear import Linear
 from netsim.models.poisson import PoissonModel
 
 
@@ -42,22 +49,29 @@ class NGNAR(PoissonModel):
     formulas are netsim's own reading, and are not checked against that paper.
     """
 
-    response: str = "softplus"
+    response: ResponseName = "softplus"
     softness: float = 1.0
 
     kind: ClassVar[str] = "ngnar"
+    _options: ClassVar = {
+        "response": Option(_checks.one_of(CODES), shown=True),
+        "softness": Option(partial(_checks.number, low=0, strict=True), shown=True),
+        **STAGED,
+    }
     _estimators: ClassVar = {
         "ml": Estimator("maximum likelihood", Poisson, criteria.poisson),
         "cls": Estimator("conditional least squares", Squares, criteria.pooled_normal),
     }
 
     def __post_init__(self) -> None:
-        _checks.choice("response", self.response, CODES)
-        self._set(softness=_checks.number("softness", self.softness, 0, strict=True))
-        if self.softness != 1 and self.response != "softplus":
-            raise InputError("softness belongs to response='softplus'")
+        self._set(
+            **{n: self._options[n].check(n, getattr(self, n)) for n in ("response", "softness")}
+        )
         super().__post_init__()
 
-    @property
-    def _response(self) -> Response:
-        return Response(self.response, self.softness)
+    @classmethod
+    def _linear(cls, terms: tuple[Term, ...], settings: Mapping[str, Any], **shape: Any) -> Linear:
+        response = Response(settings["response"] or cls.response, settings["softness"] or 1.0)
+        if response.softness != 1 and response.name != "softplus":
+            raise InputError("softness belongs to response='softplus'")
+        return super()._linear(terms, settings, response=response)

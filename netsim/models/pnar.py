@@ -1,15 +1,21 @@
 """PNAR, the Poisson network autoregression."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, get_args
 
 from netsim import _checks
+from netsim._types import Link
 from netsim.errors import InputError
+from netsim.estimation import criteria
+from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Poisson
 from netsim.estimation.responses import Response
-from netsim.models import criteria
-from netsim.models.fitting import Estimator
-from netsim.models.nonlinear import Nonlinear
+from netsim.estimation.terms import Term
+from netsim.models.autoregression import NONLINEAR, OPTIONS
+from netsim.models.base import Option
+from netsim.models.means.forms import Nonlinear
+from netsim.models.means.linear import Linear
 from netsim.models.poisson import PoissonModel
 
 
@@ -48,23 +54,22 @@ class PNAR(PoissonModel):
     Armillotta and Fokianos, *Nonlinear network autoregression*, arXiv 2202.03852.
     """
 
-    link: str = "identity"
+    link: Link = "identity"
     nonlinear: Nonlinear | None = None
 
     kind: ClassVar[str] = "pnar"
-    _staged: ClassVar[bool] = False
+    _options: ClassVar = (
+        {"link": Option(_checks.one_of(get_args(Link)), shown=True)} | NONLINEAR | OPTIONS
+    )
     _estimators: ClassVar = {"qmle": Estimator("quasi-maximum likelihood", Poisson, criteria.quasi)}
 
     def __post_init__(self) -> None:
-        _checks.choice("link", self.link, ("identity", "log"))
-        if self._logged and self.nonlinear is not None:
-            raise InputError("nonlinear forms are not defined for link='log'")
+        _checks.choice("link", self.link, get_args(Link))
         super().__post_init__()
 
-    @property
-    def _logged(self) -> bool:
-        return self.link == "log"
-
-    @property
-    def _response(self) -> Response:
-        return Response("exp" if self._logged else "identity")
+    @classmethod
+    def _linear(cls, terms: tuple[Term, ...], settings: Mapping[str, Any], **shape: Any) -> Linear:
+        if (logged := settings["link"] == "log") and settings["nonlinear"] is not None:
+            raise InputError("nonlinear forms are not defined for link='log'")
+        response = Response("exp" if logged else "identity")
+        return super()._linear(terms, settings, response=response, logged=logged)

@@ -2,15 +2,13 @@
 
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from netsim.errors import InputError
-from netsim.models.criteria import SINGULAR
-
-if TYPE_CHECKING:
-    from netsim.models.fit import Fit
+from netsim.estimation.criteria import SINGULAR
+from netsim.models.fitted import Fitted
 
 _ERRORS = {"robust": "robust (sandwich, clustered by time)", "classical": "classical (model-based)"}
 _MOST_BINDING = 4
@@ -19,39 +17,41 @@ _OVERDISPERSED = 1.5
 _WIDTH = 100
 
 
-def summarise(fit: "Fit") -> str:
+def summarise(fit: Fitted, table: pd.DataFrame, binding: tuple[str, ...]) -> str:
     """See `Fit.summary`."""
-    options, criteria = fit._options, fit._criteria
-    order = f"{fit.lags}, {list(fit.stages)}" if options.model._staged else fit.lags
-    details = "".join(f", {name} {value}" for name, value in options.shape.items())
-    (times, nodes), dropped = fit._design.series.shape, fit._design.response.size - fit.nobs
+    recipe, estimate, criteria = fit.recipe, fit.estimate, fit.estimate.criteria
+    stages = list(recipe.mean.stages)
+    order = f"{len(stages)}, {stages}" if "stages" in recipe.options else len(stages)
+    details = "".join(f", {name} {value}" for name, value in recipe.shape.items())
+    (times, nodes), dropped = fit.rows.series.shape, fit.rows.response.size - fit.rows.count
     figures = [
         f"{name} {value:,.3f}"
         for name, value in zip(("log-likelihood", "AIC", "BIC", "QIC"), criteria[:4], strict=True)
         if not np.isnan(value)
     ]
     lines = [
-        f"{options.model.__name__}({order}){details}, by {options.estimator.title}",
-        f"{nodes:,} nodes, {times:,} times, {fit.nobs:,} rows"
+        f"{recipe.model.__name__}({order}){details}, by {recipe.estimator.title}",
+        f"{nodes:,} nodes, {times:,} times, {fit.rows.count:,} rows"
         + f" ({dropped:,} dropped for missing values)" * (dropped > 0),
-        *["The estimator did NOT converge: do not rely on these numbers."] * (not fit.converged),
+        *["The estimator did NOT converge: do not rely on these numbers."]
+        * (not estimate.converged),
         "",
-        *_estimates(fit),
+        *_estimates(fit, table),
         "",
-        "   ".join(figures + [f"sigma {fit.sigma:.5g}"] * (not fit.counts)),
+        "   ".join(figures + [f"sigma {estimate.sigma:.5g}"] * (not fit.model.counts)),
         f"Scale of the criteria: {criteria.scale}.",
-        f"Standard errors: {_ERRORS[options.cov]}.",
+        f"Standard errors: {_ERRORS[recipe.options['cov']]}.",
     ]
-    return "\n".join(lines + [textwrap.fill(caveat, _WIDTH) for caveat in _caveats(fit)])
+    return "\n".join(lines + [textwrap.fill(caveat, _WIDTH) for caveat in _caveats(fit, binding)])
 
 
-def _estimates(fit: "Fit") -> Iterator[str]:
-    design, table = fit._design, fit.to_pandas().rename_axis(None)
+def _estimates(fit: Fitted, table: pd.DataFrame) -> Iterator[str]:
+    layout, table = fit.estimate.layout, table.rename_axis(None)
     table.columns = ["estimate", "std. error", "p-value", "2.5%", "97.5%"]
     folded = [
-        (column.name, places)
-        for column, places in zip(design.columns, design.places, strict=True)
-        if column.per_node and len(places) > _MOST_NODES
+        (term.name, places)
+        for term, places in zip(layout.terms, layout.places, strict=True)
+        if term.per_node and len(places) > _MOST_NODES
     ]
     shown = table.drop(table.index[[j for _, places in folded for j in places]])
     if len(shown):
@@ -62,25 +62,25 @@ def _estimates(fit: "Fit") -> Iterator[str]:
     if folded:
         yield "\n" * bool(len(shown)) + "By node (to_pandas() and --json list each):"
     for name, places in folded:
-        values = fit._theta[places]
-        low, high = (f"{values[i]:.4g} ({design.labels[i]})" for i in values.argsort()[[0, -1]])
+        values = fit.estimate.theta[places]
+        low, high = (f"{values[i]:.4g} ({fit.rows.labels[i]})" for i in values.argsort()[[0, -1]])
         yield f"  {name}: median {np.median(values):.4g}, from {low} to {high}"
 
 
-def _caveats(fit: "Fit") -> Iterator[str]:
-    if fit.binding:
+def _caveats(fit: Fitted, binding: tuple[str, ...]) -> Iterator[str]:
+    if binding:
         yield "Binding constraints, on which errors and p-values do not hold:"
-        yield from (f"  {constraint}" for constraint in fit.binding[:_MOST_BINDING])
-        if (more := len(fit.binding) - _MOST_BINDING) > 0:
+        yield from (f"  {constraint}" for constraint in binding[:_MOST_BINDING])
+        if (more := len(binding) - _MOST_BINDING) > 0:
             yield f"  and {more:,} more"
-    if np.isnan(fit._criteria.bic):
+    if np.isnan(fit.estimate.criteria.bic):
         yield f"AIC and BIC are not defined: {SINGULAR}."
-    if fit._options.nonlinear is not None:
+    if fit.recipe.options.get("nonlinear") is not None:
         yield "These p-values do not test linearity: use linearity_test on the linear fit."
-    if fit.counts:
+    if fit.model.counts:
         yield from _overdispersion(fit)
     try:
-        stationary = fit.model.is_stationary(fit.graph)
+        stationary = fit.model.is_stationary(fit.rows.inputs.graph)
     except InputError:  # the spectral radius was not found
         stationary = None
     if stationary is None:
@@ -89,8 +89,8 @@ def _caveats(fit: "Fit") -> Iterator[str]:
         yield "The estimate is not stationary."
 
 
-def _overdispersion(fit: "Fit") -> Iterator[str]:
-    seen, expected = np.nansum(fit._errors**2), np.nansum(fit.model._variance(fit))
+def _overdispersion(fit: Fitted) -> Iterator[str]:
+    seen, expected = np.nansum(fit.estimate.errors**2), np.nansum(fit.variance)
     if seen > _OVERDISPERSED * expected > 0:
         able = hasattr(fit.model, "dispersion")
         yield (

@@ -11,8 +11,9 @@ from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.models.base import Model
-from netsim.models.copulas import ClaytonCopula, GaussianCopula, StudentCopula
-from netsim.models.nonlinear import InterceptDrift, Nonlinear, SmoothTransition, Threshold
+from netsim.models.families.copulas import ClaytonCopula, GaussianCopula, StudentCopula
+from netsim.models.means.forms import InterceptDrift, Nonlinear, SmoothTransition, Threshold
+from netsim.models.recipe import fit_options
 from netsim.models.registry import MODELS, model_class
 
 if TYPE_CHECKING:
@@ -188,9 +189,10 @@ def _models(
     family, lags = draw(families), draw(st.integers(1, max_lags))
     fields = draw(_mean_function(family.kind, linear))
     signed = not family.counts or bool({"log", "softplus", "relu"} & set(fields.values()))
-    depth = max_stages if family._staged else 1
-    stages = [draw(st.integers(int(not (lag and family._staged)), depth)) for lag in range(lags)]
-    nonlinear = not (linear or family._staged or fields) and draw(st.booleans())
+    staged = "stages" in fit_options(family)
+    depth = max_stages if staged else 1
+    stages = [draw(st.integers(int(not (lag and staged)), depth)) for lag in range(lags)]
+    nonlinear = not (linear or staged or fields) and draw(st.booleans())
     # Three lists share the persistence: own lags, network lags, and what a form adds to both.
     slopes = draw(_slopes(lags + sum(stages) + 2 * lags * nonlinear, signed))
     ar, network, spare = np.split(slopes, [lags, lags + sum(stages)])
@@ -198,7 +200,7 @@ def _models(
     fields["network"] = [lag.tolist() for lag in np.split(network, np.cumsum(stages)[:-1])]
     if fields.get("link") == "log":
         fields["intercept"] = draw(_hundredths(0, 0.4))  # the mean's logarithm stays below about 4
-    elif family._fits_intercept:
+    elif family.kind != "gnar":
         fields["intercept"] = draw(_hundredths(0.5, 3) if family.counts else _hundredths(-3, 3))
     if nonlinear:
         fields["nonlinear"] = draw(_forms(spare.tolist(), fields["intercept"]))

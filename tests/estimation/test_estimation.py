@@ -14,7 +14,7 @@ import netsim as ns
 from netsim import testing
 from netsim.estimation import solver
 from netsim.estimation.losses import Poisson, Squares
-from netsim.estimation.objective import block_weights, evaluate
+from netsim.estimation.regression import Regression
 from netsim.estimation.responses import Response
 
 GRAPH = ns.graphs.erdos_renyi(20, p=0.3, rng=1)
@@ -76,14 +76,15 @@ def test_scores_and_curvature_are_numerical_derivatives(loss, response, seed, pe
     rng, loss = np.random.default_rng(seed), loss(Response(response))
     graph, series = ns.graphs.erdos_renyi(3, p=1, rng=1), rng.poisson(3, (40, 3)).astype(float)
     series[rng.random(series.shape) < 0.05 * gaps] = np.nan
-    design = ns.NAR.fit(series, graph, per_node=per_node)._design
-    theta = rng.uniform(0.05, 0.3, design.size) * (
+    linear = ns.NAR.fit(series, graph, per_node=per_node)._estimate.regression
+    design = Regression(linear.mean, linear.rows, loss)
+    theta = rng.uniform(0.05, 0.3, design.layout.size) * (
         rng.choice([-9, 9]) if response == "softplus" else 1
     )
-    terms = evaluate(design, loss, theta)
+    terms = design.derivatives(theta)
     steps = [
-        [evaluate(design, loss, theta + sign * step) for sign in (1, -1)]
-        for step in 1e-6 * np.eye(design.size)
+        [design.derivatives(theta + sign * step) for sign in (1, -1)]
+        for step in 1e-6 * np.eye(design.layout.size)
     ]
     gradient = np.array([up.objective - down.objective for up, down in steps]) / 2e-6
     atol = 1e-8 * abs(terms.objective) + 1e-7
@@ -91,15 +92,17 @@ def test_scores_and_curvature_are_numerical_derivatives(loss, response, seed, pe
     if isinstance(loss, Poisson) or response in ("identity", "relu"):  # else it is Gauss-Newton's
         hessian = [(down.scores - up.scores).sum(axis=0) / 2e-6 for up, down in steps]
         np.testing.assert_allclose(terms.hessian, hessian, rtol=1e-5, atol=atol)
-    (block,) = design.blocks()
-    e = block_weights(design, block, loss, theta)[1]
-    np.testing.assert_allclose(e.sum(axis=1), terms.scores[:, design.has_role("intercept")].sum(1))
+    (block,) = design.blocks(theta)
+    e = design.weights(block, theta)[1]
+    np.testing.assert_allclose(
+        e.sum(axis=1), terms.scores[:, design.layout.has_role("intercept")].sum(1)
+    )
 
 
 @given(testing.samples(missing=True), st.randoms())
 def test_the_order_and_names_of_nodes_change_nothing(sample, random):
     series, graph, model = sample
-    options = {"stages": model.stages} if model._staged else {"lags": model.lags}
+    options = {"stages": model.stages} if "stages" in model._options else {"lags": model.lags}
     fit = fit_or_reject(type(model), series, graph, **options)
     assume(fit.converged and (fit.std_errors < 100).all())
     columns, rows = (random.sample(range(graph.n_nodes), graph.n_nodes) for _ in range(2))
@@ -129,8 +132,8 @@ def test_nested_models_give_the_same_fit(sample):
 
 def test_a_design_too_large_to_keep_gives_the_same_fit(monkeypatch):
     kept = ns.PNAR.fit(COUNTS, GRAPH, lags=2)
-    monkeypatch.setattr("netsim.estimation.design._KEPT_NUMBERS", 0)
-    monkeypatch.setattr("netsim.estimation.design._BLOCK_ROWS", 50)
+    monkeypatch.setattr("netsim.estimation.regression._KEPT_NUMBERS", 0)
+    monkeypatch.setattr("netsim.estimation.rows._BLOCK_ROWS", 50)
     streamed = ns.PNAR.fit(COUNTS, GRAPH, lags=2)
     np.testing.assert_allclose(streamed.to_pandas(), kept.to_pandas(), rtol=1e-7, atol=1e-12)
     for form in ("drift", "smooth", "threshold"):

@@ -7,7 +7,7 @@ from autocorrelation_cases import assert_rates_agree, case, lattice, noise
 from scipy import stats
 
 import netsim as ns
-from netsim.models.sar import SARFit
+from netsim.models.fields.sar import SARFit
 
 GRAPH = lattice(5)
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import netsim as ns
-from netsim.models import _determinant, _elimination
+from netsim.models.fields import determinant as _determinant
+from netsim.models.fields import elimination as _elimination
 
 
 def naive_system(graph, beta):

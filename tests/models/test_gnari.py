@@ -74,7 +74,9 @@ def test_masses_in_the_far_tails(rate, ar, network, past, counts):
     expected = [
         convolved_log_mass(counts[i], rate, [(past[i], ar), (past[1 - i], network)]) for i in (0, 1)
     ]
-    found = model._log_mass(pair, before[None], np.array([counts], float), means[None])
+    found = model._process.family.log_mass(
+        pair, before[None], np.array([counts], float), means[None]
+    )
     assert_allclose(found[0, 0], expected, rtol=1e-7, atol=1e-6)
 
 

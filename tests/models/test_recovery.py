@@ -40,7 +40,7 @@ def test_errors_over_standard_errors_are_standard_normal(case, runs):
     assert all(fit.converged for fit in fits)
     assert list(fits[0].params.index) == list(model.params.index)
     truth = model.params.to_numpy()
-    z = np.array([(fit._theta - truth) / fit._std_errors for fit in fits])
+    z = np.array([(fit._estimate.theta - truth) / fit._estimate.std_errors for fit in fits])
     # Four Monte Carlo errors, and 0.1 for what 400 times leave of an autoregression's bias.
     assert np.abs(z.mean(axis=0)).max() < 4 / runs**0.5 + 0.1
     assert np.abs(z.std(axis=0) - 1).max() < 4 / (2 * runs) ** 0.5 + 0.03

@@ -8,6 +8,7 @@ from scipy import stats
 
 import netsim as ns
 from netsim import testing
+from netsim.estimation.rows import Inputs
 from netsim.models.simulation import Simulation
 
 GRAPH = ns.graphs.erdos_renyi(20, p=0.3, rng=1)
@@ -17,7 +18,9 @@ LINEAR = {"intercept": 1.0, "network": 0.3, "ar": 0.2}
 @given(testing.graphs(weighted=False, max_nodes=12), testing.models(), st.integers(0))
 def test_each_steps_mean_follows_the_equations(graph, model, seed):
     path, means = np.empty((2, 25, graph.n_nodes))
-    Simulation(model, graph, 25, burn_in=5).fill(np.random.default_rng(seed), path, means)
+    Simulation(model._process, Inputs(graph, 25, {}), burn_in=5).fill(
+        np.random.default_rng(seed), path, means
+    )
     expected = naive.conditional_mean(model, graph, path)
     np.testing.assert_allclose(means[model.lags :], expected, rtol=1e-11, atol=1e-12)
 

@@ -1,19 +1,23 @@
 """Tests of network autocorrelation, in the data or in the residuals of a fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from netsim import _checks
+from netsim._checks import Check, at_least, each, one_of
+from netsim._types import Tail
 from netsim.errors import InputError
 from netsim.inference import farber, ljung_box, moran
 from netsim.inference._lags import ACROSS
 from netsim.inference._moran_weights import NAMED_WEIGHTS
 from netsim.inference._permutation import ALTERNATIVES
-from netsim.lab.analyses.base import Analysis, Check, at_least, each, one_of
+from netsim.lab.analyses.base import Analysis
 from netsim.lab.analyses.fit import Fit
-from netsim.lab.analyses.fitting import DRAWS, LAGS, NOISE, converged
+from netsim.lab.analyses.fitting import DRAWS, NOISE, converged, fitter
 from netsim.lab.replicate.cell import Cell, Sample
+from netsim.models.autoregression import LAGS
+from netsim.models.families.copulas import Copula
 
 
 def _fit(name: str, value: Any) -> Any:
@@ -25,7 +29,7 @@ class _OfDataOrResiduals(Analysis):
     residuals: bool | Fit = False
     method: str | None = None
     draws: int | None = None
-    copula: Any = None
+    copula: Copula | None = None
     dispersion: float = 0
 
     def _bound(self, test: Callable[..., Any], cell: Cell) -> Callable[[Sample], Any]:
@@ -34,7 +38,7 @@ class _OfDataOrResiduals(Analysis):
             if self.method == "parametric":
                 raise InputError("the method 'parametric' refits a model: set residuals to true")
             return lambda sample: test(sample.data, sample.graph, **options, rng=sample.rng())
-        fit = (Fit() if self.residuals is True else self.residuals)._fitter(cell)
+        fit = fitter(Fit() if self.residuals is True else self.residuals, cell)
         return lambda sample: test(converged(fit(sample)), **options, rng=sample.rng())
 
 
@@ -59,7 +63,7 @@ class LjungBox(_OfDataOrResiduals):
     mean: float | None = None
     kurtosis: float | None = None
     statistic: str | None = None
-    breaks: Any = None
+    breaks: Sequence[float] | None = None
     across: str = "both"
 
     _checked: ClassVar[dict[str, Check]] = _SHARED | {
@@ -93,10 +97,10 @@ class Moran(_OfDataOrResiduals):
     """
 
     kind: ClassVar[str] = "moran"
-    weights: Any = None
+    weights: str | Sequence[float] | None = None
     ranks: bool = False
     variance: str = "randomization"
-    alternative: str = "two-sided"
+    alternative: Tail = "two-sided"
 
     _checked: ClassVar[dict[str, Check]] = _SHARED | {
         "method": one_of(moran.METHODS),
@@ -125,13 +129,13 @@ class Farber(Analysis):
     kind: ClassVar[str] = "farber"
     statistic: str = "similarity"
     _: KW_ONLY
-    cuts: Any = None
-    alternative: str = "two-sided"
+    cuts: Sequence[float] | None = None
+    alternative: Tail = "two-sided"
     draws: int = 999
 
     _checked: ClassVar[dict[str, Check]] = DRAWS | {
         "statistic": one_of(farber.STATISTICS),
-        "cuts": lambda _, cuts: tuple(farber._checked_cuts(cuts).tolist()),
+        "cuts": lambda _, cuts: tuple(farber.checked_cuts(cuts).tolist()),
         "alternative": one_of(ALTERNATIVES),
     }
 

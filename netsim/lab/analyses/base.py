@@ -1,16 +1,15 @@
 """What an analysis supplies. A new one is a subclass, listed in this package's ``__all__``."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
-from netsim import _checks
+from netsim._checks import Check
 from netsim._value import Value
 from netsim.errors import InputError
 from netsim.lab.replicate.cell import Cell, Column, Plan, Sample
 
 Row: TypeAlias = dict[Column, float]
-Check: TypeAlias = Callable[[str, Any], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,7 +52,7 @@ class Analysis(Value):
 
 def plan(analysis: Analysis, cell: Cell) -> Plan:
     """An analysis in a cell. Raises InputError if it cannot apply there."""
-    return analysis._plan(cell)
+    return analysis._plan(cell)  # noqa: SLF001
 
 
 def test_row(test: Any) -> Row:
@@ -74,29 +73,3 @@ def need_series(cell: Cell, what: str) -> int:
     if cell.steps is None:
         raise InputError(f"{what} needs a series, and the model gives one value for each node")
     return cell.steps
-
-
-def one_of(options: Collection[str]) -> Check:
-    return lambda name, value: _checks.choice(name, value, options)
-
-
-def whole(low: int, limit: Callable[[], int]) -> Check:
-    """A whole number up to a limit, which is read when it is needed since users may move it."""
-    return lambda name, value: _checks.integer(name, value, low, limit())
-
-
-def at_least(low: float) -> Check:
-    return lambda name, value: _checks.number(name, value, low)
-
-
-def each(check: Check, or_single: Check | None = None) -> Check:
-    """A list of things that pass ``check``, as a tuple, or one thing that passes ``or_single``."""
-
-    def checked(name: str, value: Any) -> Any:
-        if isinstance(value, Iterable) and not isinstance(value, str | dict):
-            return tuple(check(name, item) for item in value)
-        if or_single is None:
-            raise InputError(f"{name} must be a list, not {value!r}")
-        return or_single(name, value)
-
-    return checked

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
-from netsim.estimation.design import lag_terms
-from netsim.lab.analyses.base import Check, Row, along, one_of
-from netsim.lab.analyses.fitting import GRID, Fitting, converged
+from netsim._checks import Check, one_of
+from netsim._types import FormName, Grid
+from netsim.lab.analyses.base import Row, along
+from netsim.lab.analyses.fitting import FITTING, GRID, Fitting, converged
 from netsim.lab.replicate.cell import Cell, Column, Sample
 from netsim.lab.settings.kinds import FIELDS, FORMS
-from netsim.models._fields import parameter_names
-from netsim.models.fitting import Options
-from netsim.models.sar import SARFit
+from netsim.models.fields.base import parameter_names
+from netsim.models.fields.sar import SARFit
+from netsim.models.fit import bare
+from netsim.models.recipe import Recipe
 
+CHECKS = FITTING | GRID | {"nonlinear": one_of(FORMS)}
 _QUANTITIES = ("estimate", "std_error", "lower", "upper")
 
 
@@ -40,11 +43,11 @@ class Fit(Fitting):
 
     kind: ClassVar[str] = "fit"
     method: str | None = None
-    nonlinear: str | None = None
+    nonlinear: FormName | None = None
     delay: int | None = None
-    grid: Any = None
+    grid: Grid | None = None
 
-    _checked: ClassVar[dict[str, Check]] = Fitting._checked | GRID | {"nonlinear": one_of(FORMS)}
+    _checked: ClassVar[dict[str, Check]] = CHECKS
 
     def _own_options(self) -> dict[str, Any]:
         return self._given("method", "nonlinear", *GRID)
@@ -54,10 +57,18 @@ class Fit(Fitting):
         return lambda sample: converged(fit(sample), converged=0)
 
     def _record(self, result: Any) -> Row:
-        names, estimates, errors, dof = _bare(result)
-        half = errors * (ndtri(0.975) if dof is None else stdtrit(dof, 0.975))
+        if isinstance(result, SARFit):
+            names, errors = parameter_names(result.order), result.std_errors.to_numpy()
+            theta, half = (
+                np.append(result.model.intercept, result.model.network),
+                errors * ndtri(0.975),
+            )
+            columns = (theta, errors, theta - half, theta + half)
+        else:
+            found = bare(result).estimate
+            names = found.regression.names
+            columns = (found.theta, found.std_errors, *found.interval(0.95))
         row: Row = {"converged": 1}
-        columns = (estimates, errors, estimates - half, estimates + half)
         for quantity, values in zip(_QUANTITIES, columns, strict=True):
             row |= along(quantity, "parameter", names, values.tolist())
         return row
@@ -67,18 +78,7 @@ class Fit(Fitting):
         if cls.kind in FIELDS:
             names = parameter_names(keywords.get("order", 1))
         else:
-            options = Options.of(cls, keywords)
-            terms = [name for name, _, _ in lag_terms(options.stages, cls._staged)]
-            terms += ["intercept"] * cls._fits_intercept
-            names = [name for name in terms if name.partition(".")[0] not in options.per_node]
-            names += options.covariates or ()
+            covariates = keywords.pop("covariates", ())
+            terms = Recipe.of(cls, keywords, covariates).mean.terms
+            names = [t.name for t in terms if not t.per_node and t.role not in ("alpha", "gamma")]
         return ["converged", *((q, "parameter", name) for q in _QUANTITIES for name in names)]
-
-
-def _bare(fit: Any) -> tuple[list[str], np.ndarray, np.ndarray, int | None]:
-    """Names, estimates, errors and Student's degrees of freedom, without the cost of pandas."""
-    if isinstance(fit, SARFit):
-        estimates = np.append(fit.model.intercept, fit.model._coefficients)
-        return parameter_names(fit.order), estimates, np.sqrt(fit.cov.to_numpy().diagonal()), None
-    names = fit._design.names + ["gamma"] * (fit._options.nonlinear is not None)
-    return names, fit._theta, fit._std_errors, fit._dof

@@ -1,24 +1,26 @@
 """The fit behind an analysis: by default, of the model that generated the data, made linear."""
 
-import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
+import pandas as pd
 
 from netsim import _checks, limits
+from netsim._checks import Check, at_least, each, one_of, whole
+from netsim._types import Cov, Link, Numbers, PerNode, ResponseName, Weights
+from netsim._value import Value
 from netsim.errors import InputError
-from netsim.graphs.panel import align_series
-from netsim.graphs.stages import WEIGHTS
-from netsim.lab.analyses.base import Analysis, Check, at_least, each, one_of, whole
+from netsim.estimation.rows import Inputs
+from netsim.graphs.panel import Panel
+from netsim.lab.analyses.base import Analysis
 from netsim.lab.replicate.cell import Cell, Sample
 from netsim.lab.settings.kinds import COPULAS, FIELDS, FITTED
 from netsim.lab.settings.spec import check_keys, field_names
-from netsim.models.base import Model
-from netsim.models.fitting import COVARIANCES, Options, fit_aligned
-
-LAGS, STAGES = whole(1, lambda: limits.LAGS), whole(0, lambda: limits.STAGES)
+from netsim.models.autoregression import LAGS, OPTIONS, STAGES
+from netsim.models.base import Model, process_of
+from netsim.models.fit import fit_panel
+from netsim.models.recipe import Recipe, fit_options
 
 
 class NotConverged(InputError):
@@ -53,12 +55,16 @@ def _grid_size(name: str, value: Any) -> Any:
     return check(name, value)
 
 
-def _per_node(name: str, value: Any) -> Any:
-    return (one_of(("ar", "intercept")) if isinstance(value, str) else _checks.flag)(name, value)
-
-
 GRID: dict[str, Check] = {"delay": LAGS, "grid": each(_checks.number, _grid_size)}
 NOISE: dict[str, Check] = {"copula": _copula, "dispersion": at_least(0)}
+FITTING: dict[str, Check] = {
+    **{name: option.check for name, option in OPTIONS.items()},
+    "model": _model,
+    "stages": each(STAGES),
+    "order": STAGES,
+    "softness": _checks.number,
+    "covariates": each(_name),
+}
 DRAWS: dict[str, Check] = {"draws": whole(1, lambda: limits.DRAWS)}
 
 
@@ -66,31 +72,20 @@ DRAWS: dict[str, Check] = {"draws": whole(1, lambda: limits.DRAWS)}
 class Fitting(Analysis):
     """An analysis that fits a model. Its fields are described under `Fit`."""
 
-    model: Any = None
-    lags: Any = None
-    stages: Any = None
+    model: str | type[Value] | None = None
+    lags: int | Sequence[int] | None = None
+    stages: int | Sequence[Numbers] | None = None
     order: int | None = None
-    link: str | None = None
-    response: str | None = None
+    link: Link | None = None
+    response: ResponseName | None = None
     softness: float | None = None
-    weights: str | None = None
-    covariates: Any = None
-    cov: str | None = None
-    per_node: bool | str | None = None
+    weights: Weights | None = None
+    covariates: Sequence[str] | None = None
+    cov: Cov | None = None
+    per_node: PerNode | None = None
     stationary: bool | None = None
 
-    _checked: ClassVar[dict[str, Check]] = {
-        "model": _model,
-        "lags": LAGS,
-        "stages": each(STAGES),
-        "order": STAGES,
-        "softness": _checks.number,
-        "weights": one_of(WEIGHTS),
-        "covariates": each(_name),
-        "cov": one_of(COVARIANCES),
-        "per_node": _per_node,
-        "stationary": _checks.flag,
-    }
+    _checked: ClassVar[dict[str, Check]] = FITTING
 
     def _covariates(self) -> Iterable[str]:
         return self.covariates or ()
@@ -103,7 +98,7 @@ class Fitting(Analysis):
         """The class to fit and the keywords of its ``fit``, with covariates by name."""
         if self.model is None and cell.model.kind not in FITTED:
             raise InputError(f"say which model to fit, with model = one of {', '.join(FITTED)}")
-        cls = FITTED[self.model or cell.model.kind]
+        cls = FITTED[str(self.model or cell.model.kind)]
         if (cls.kind in FIELDS) != (cell.steps is None):
             data = "one value for each node" if cell.steps is None else "a series"
             raise InputError(f"{cls.__name__} cannot be fitted to {data}")
@@ -120,16 +115,21 @@ class Fitting(Analysis):
         if cls.kind in FIELDS:
             key = repr((cls, sorted(keywords.items())))
             return lambda s: s.shared(key, lambda: cls.fit(s.data, s.graph, **keywords))
-        options = Options.of(cls, keywords)
-        key, names = repr(options), options.covariates or ()
+        names = keywords.pop("covariates", ())
+        recipe, times = Recipe.of(cls, keywords, names), pd.RangeIndex(cell.steps)
+        key = repr(recipe)
 
-        def compute(sample: Sample, rows: slice) -> Any:
-            filled = dataclasses.replace(options, covariates=sample.covariates(names, rows))
-            return fit_aligned(filled, align_series(sample.data[rows], sample.graph))
+        def compute(sample: Sample, steps: int | None) -> Any:
+            panel = Panel(sample.data[:steps], times[:steps] if steps else times, sample.graph)
+            inputs = Inputs(sample.graph, len(panel.values), sample.covariates(names, slice(steps)))
+            return fit_panel(recipe, panel, inputs)
 
-        return lambda sample, steps=None: sample.shared(
-            (key, steps), lambda: compute(sample, slice(steps))
-        )
+        return lambda s, steps=None: s.shared((key, steps), lambda: compute(s, steps))
+
+
+def fitter(analysis: Fitting, cell: Cell) -> Callable[..., Any]:
+    """The fit of another analysis."""
+    return analysis._fitter(cell)  # noqa: SLF001
 
 
 def _inherited(cell: Cell, cls: Any, given: dict[str, Any]) -> dict[str, Any]:
@@ -137,14 +137,19 @@ def _inherited(cell: Cell, cls: Any, given: dict[str, Any]) -> dict[str, Any]:
     source = cell.model
     if not isinstance(source, Model):
         return {name: getattr(source, name, None) for name in ("weights", "order")}
-    found: dict[str, Any] = {"weights": source.weights, "covariates": cell.effects or None}
+    found: dict[str, Any] = {
+        "weights": getattr(source, "weights", None),
+        "covariates": cell.effects or None,
+    }
     if not given.keys() & {"lags", "stages"}:
-        found |= {"stages": source.stages} if cls._staged else {"lags": source.lags}
+        found |= (
+            {"stages": source.stages} if "stages" in fit_options(cls) else {"lags": source.lags}
+        )
     if source.kind == cls.kind and not given.keys() & {"link", "response"}:
         found |= {name: getattr(source, name, None) for name in ("link", "response", "softness")}
-    varying = {"ar": source._own, "intercept": [source.intercept] * cls._fits_intercept}
-    if roles := [role for role, values in varying.items() if any(map(np.ndim, values))]:
-        found["per_node"] = roles[0] if len(roles) == 1 else True
+    roles = {term.role for term in process_of(source).mean.terms if term.per_node}
+    if roles := roles & {term.role for term in Recipe.of(cls, {}).mean.terms}:
+        found["per_node"] = roles.pop() if len(roles) == 1 else True
     return found
 
 

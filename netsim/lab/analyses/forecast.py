@@ -5,12 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from netsim import _checks, limits
+from netsim._checks import Check, whole
 from netsim.errors import InputError
 from netsim.inference.scores import score_forecast
-from netsim.lab.analyses.base import Check, Row, need_series, whole
-from netsim.lab.analyses.fit import Fit
+from netsim.lab.analyses.base import Row, need_series
+from netsim.lab.analyses.fit import CHECKS, Fit
 from netsim.lab.analyses.fitting import NOISE, converged
 from netsim.lab.replicate.cell import Cell, Column, Sample
+from netsim.models.families.copulas import Copula
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,11 +37,11 @@ class Forecast(Fit):
     _: KW_ONLY
     paths: int = 1000
     level: float = 0.95
-    copula: Any = None
+    copula: Copula | None = None
     dispersion: float = 0
 
     _checked: ClassVar[dict[str, Check]] = {
-        **Fit._checked,
+        **CHECKS,
         **NOISE,
         "horizon": whole(1, lambda: limits.STEPS),
         "paths": whole(1, lambda: limits.DRAWS),

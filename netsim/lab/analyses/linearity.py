@@ -5,11 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from netsim import _checks
+from netsim._checks import Check, one_of
+from netsim._types import FormName, Grid
 from netsim.inference.linearity import METHODS, SUMMARIES, linearity_test
-from netsim.lab.analyses.base import Check, Row, need_series, one_of, test_row
-from netsim.lab.analyses.fitting import DRAWS, GRID, NOISE, Fitting, converged
+from netsim.lab.analyses.base import Row, need_series, test_row
+from netsim.lab.analyses.fitting import DRAWS, FITTING, GRID, NOISE, Fitting, converged
 from netsim.lab.replicate.cell import Cell, Sample
 from netsim.lab.settings.kinds import FORMS
+from netsim.models.families.copulas import Copula
 
 _OPTIONS: dict[str, Check] = {
     **GRID,
@@ -38,19 +41,19 @@ class Linearity(Fitting):
     """
 
     kind: ClassVar[str] = "linearity"
-    against: str
+    against: FormName
     _: KW_ONLY
     method: str | None = None
     delay: int = 1
-    grid: Any = 100
+    grid: Grid = 100
     refine: bool = False
     summary: str = "sup"
     draws: int = 499
-    copula: Any = None
+    copula: Copula | None = None
     dispersion: float = 0
     estimator: str | None = None
 
-    _checked: ClassVar[dict[str, Check]] = Fitting._checked | _OPTIONS
+    _checked: ClassVar[dict[str, Check]] = FITTING | _OPTIONS
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from netsim import _checks
+from netsim._checks import Check, each, one_of
 from netsim.inference.selection import CRITERIA, select
-from netsim.lab.analyses.base import Check, Row, along, each, need_series, one_of
-from netsim.lab.analyses.fitting import LAGS, STAGES, Fitting, converged
+from netsim.lab.analyses.base import Row, along, need_series
+from netsim.lab.analyses.fitting import FITTING, Fitting, converged
 from netsim.lab.replicate.cell import Cell, Column, Sample
-from netsim.models.fitting import Options
+from netsim.models.autoregression import LAGS, STAGES
+from netsim.models.recipe import Recipe
 
 
 class Choice(NamedTuple):
@@ -39,7 +41,7 @@ class Selection(Fitting):
     common_rows: bool = True
     method: str | None = None
 
-    _checked: ClassVar[dict[str, Check]] = Fitting._checked | {
+    _checked: ClassVar[dict[str, Check]] = FITTING | {
         "lags": each(LAGS, LAGS),
         "stages": each(each(STAGES, STAGES), STAGES),
         "criterion": one_of(CRITERIA),
@@ -53,8 +55,8 @@ class Selection(Fitting):
         need_series(cell, "choosing an order")
         cls, options = self._fit_options(cell)
         options = {name: value for name, value in options.items() if name not in ("lags", "stages")}
-        Options.of(cls, options)  # refuses a wrong option before any work
         names = options.pop("covariates", ())
+        Recipe.of(cls, options)  # refuses a wrong option before any work
         options |= self._given("lags", "stages", "criterion", "common_rows")
         truth = getattr(cell.model, "stages", None)
 

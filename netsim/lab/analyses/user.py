@@ -12,7 +12,7 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.lab.analyses.base import Analysis, Row, along
 from netsim.lab.analyses.fit import Fit
-from netsim.lab.analyses.fitting import converged
+from netsim.lab.analyses.fitting import converged, fitter
 from netsim.lab.replicate.cell import Cell, Column, Sample
 from netsim.lab.settings.generators import UserFunction
 
@@ -30,7 +30,7 @@ class UserAnalysis(UserFunction, Analysis):
         if not isinstance(self.fit, Fit | None):
             raise InputError(f"fit must be a Fit analysis, not {self.fit!r}")
         call, asked = self._caller("data", "graph", "rng", by_name=("fit", "model", "covariates"))
-        fit = (self.fit or Fit())._fitter(cell) if "fit" in asked else None
+        fit = fitter(self.fit or Fit(), cell) if "fit" in asked else None
         offer: dict[str, Callable[[Sample], Any]] = {
             "data": lambda sample: sample.data.copy(),  # so that no analysis can spoil another
             "graph": lambda sample: sample.graph,

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from netsim import _checks, limits
+from netsim._checks import numbers
+from netsim._types import FormName, GraphLike, SeriesLike
 from netsim.errors import InputError, warn
-from netsim.inference.linearity import METHODS, LinearityResult, linearity_test
+from netsim.inference.linearity import METHODS, LinearityResult, Method, linearity_test
 from netsim.lab.analyses import Linearity
 from netsim.lab.power.experiment import Bench, Experiment
 from netsim.lab.power.matching import matched_model, steady
@@ -18,34 +20,38 @@ from netsim.lab.power.noncentral import chi2_noncentrality, chi2_power
 from netsim.lab.power.result import PowerAnalysis
 from netsim.lab.power.search import FEWEST_STEPS, StepSearch
 from netsim.lab.store.summaries import rejection_rates, size_adjusted_power, size_verdict
-from netsim.models.coefficients import numbers
-from netsim.models.fit import Fit
-from netsim.models.registry import model_class
+from netsim.models.families.copulas import Copula
+from netsim.models.fit import Fit, bare
+from netsim.models.registry import Kind, model_class
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
 
 _LONGEST = 10  # times the series
 _ROUNDS = 6
 
 
 def power(
-    series: Any,
-    graph: Any = None,
+    series: SeriesLike | Fit,
+    graph: GraphLike | None = None,
     *,
-    model: Any = "pnar",
-    against: str | Iterable[str] = tuple(METHODS),
+    model: Kind = "pnar",
+    against: FormName | Iterable[FormName] = ("drift", "smooth", "threshold"),
     effects: float | Iterable[float] | None = None,
     gamma: float | None = None,
-    method: str | None = None,
+    method: Method | None = None,
     delay: int = 1,
     draws: int = 199,
     level: float = 0.05,
     target: float | None = 0.8,
     max_steps: int | None = None,
-    copula: Any = "equicorrelation",
+    copula: Literal["equicorrelation", "toeplitz", "clayton"] | Copula | None = "equicorrelation",
     dispersion: float | None = None,
     replications: int = 200,
     rng: _checks.Seed = None,
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | Cluster | str | None" = None,
     progress: bool | None = None,
     **fit_options: Any,
 ) -> PowerAnalysis:
@@ -98,15 +104,15 @@ def power(
     target = None if target is None else _checks.number("target", target, level, 1, strict=True)
     replications = _checks.integer("replications", replications, 10, limits.REPLICATIONS)
     fit = _null_fit(series, graph, model, fit_options)
-    most = _LONGEST * len(fit._times) if max_steps is None else max_steps
-    most = _checks.integer("max_steps", most, max(len(fit._times), FEWEST_STEPS), limits.STEPS)
+    most = _LONGEST * len(bare(fit).times) if max_steps is None else max_steps
+    most = _checks.integer("max_steps", most, max(len(bare(fit).times), FEWEST_STEPS), limits.STEPS)
     noise_rng, test_rng, study_rng = _checks.generator(rng).spawn(3)
     matched = matched_model(fit, copula, dispersion, noise_rng)
     options: dict[str, Any] = {"method": method, "delay": delay, "draws": draws}
     if method == "parametric" and fit.counts:
         options |= {name: getattr(matched, name) for name in ("copula", "dispersion")}
     observed = _tests_of_data(fit, names, options | {"rng": test_rng})
-    options |= {name: getattr(fit._options, name) for name in ("cov", "stationary")}
+    options |= {name: bare(fit).recipe.options[name] for name in ("cov", "stationary")}
     bench = Bench(
         fit=fit,
         model=matched,
@@ -141,7 +147,7 @@ def power(
     )
 
 
-def _alternatives(against: Any, **of_one: Any) -> list[str]:
+def _alternatives(against: Any, **of_one: Any) -> list[FormName]:
     listed = against if np.iterable(against) and not isinstance(against, str) else [against]
     names = list(dict.fromkeys(_checks.choice("against", name, METHODS) for name in listed))
     if not names:
@@ -168,19 +174,23 @@ def _null_fit(series: Any, graph: Any, model: Any, options: dict[str, Any]) -> F
     fit = series if isinstance(series, Fit) else model_class(model).fit(series, graph, **options)
     if not hasattr(fit.model, "nonlinear"):
         raise InputError(f"only pnar and nar have nonlinear forms, not {fit.model.kind}")
-    if fit.model._linear and not fit.model.is_stationary(fit.graph):
+    if (
+        bare(fit).recipe.mean.response.name == "identity"
+        and fit.model.nonlinear is None
+        and not fit.model.is_stationary(fit.graph)
+    ):
         raise InputError(
             "the fitted model is not stationary, so it has no long run to simulate: "
             "take out the trend, or model it with a covariate"
         )
-    if fit._design.kept is not None:
+    if bare(fit).rows.kept is not None:
         warn("the series has gaps, and the simulated ones have none: the power may be overstated")
     return fit
 
 
 def _tests_of_data(
-    fit: Fit, names: list[str], options: dict[str, Any]
-) -> dict[str, LinearityResult]:
+    fit: Fit, names: list[FormName], options: dict[str, Any]
+) -> dict[Any, LinearityResult]:
     """The tests that are defined for these data. It is an error if none is."""
     tests, errors = {}, {}
     for name in names:
@@ -213,7 +223,7 @@ def _simulated(
     parts = {}
     for name, experiment in experiments.items():
         parts[name] = results.isel(effect=[trial[0] is experiment for trial in trials]).copy()
-        if law := experiment.analysis._reference():  # which a study of mixed tests cannot record
+        if law := experiment.reference:  # which a study of mixed tests cannot record
             parts[name]["test_pvalue"].attrs["reference"] = law
     return parts
 

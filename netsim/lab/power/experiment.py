@@ -14,9 +14,9 @@ from netsim.lab.power.noncentral import drift_noncentrality
 from netsim.lab.settings.spec import located
 from netsim.lab.store.summaries import rejection_rates
 from netsim.lab.study import Study
-from netsim.models.base import Model
-from netsim.models.fit import Fit
-from netsim.models.nonlinear import FORMS, InterceptDrift
+from netsim.models.fit import Fit, bare
+from netsim.models.means.forms import FORMS, InterceptDrift
+from netsim.models.simulation import sampler
 
 _PILOT_REPLICATIONS = 24
 _PILOT_HALVINGS = 12
@@ -30,7 +30,7 @@ class Bench:
     """What the studies of all tests share."""
 
     fit: Fit
-    model: Model
+    model: Any
     level: float
     replications: int
     seed: int
@@ -39,14 +39,14 @@ class Bench:
 
     @property
     def steps(self) -> int:
-        return len(self.fit._times)
+        return len(bare(self.fit).times)
 
     def run(self, trials: list[tuple["Experiment", float, int]]) -> xr.Dataset:
         """A case for each test, effect and number of steps. One study starts workers only once."""
         cases = [
             {
                 "analyses.test": experiment.analysis,
-                "model.nonlinear": experiment.alternative(effect)._form if effect else None,
+                "model.nonlinear": experiment.alternative(effect).nonlinear if effect else None,
                 "steps": steps,
                 **{
                     f"covariates.{name}": z
@@ -59,7 +59,7 @@ class Bench:
         study = Study(
             graph=self.fit.graph,
             model=self.model,
-            covariates=self.fit._covariates or None,
+            covariates=bare(self.fit).rows.inputs.covariates or None,
             steps=self.steps,
             analyses={"test": trials[0][0].analysis},
             cases=cases,
@@ -77,7 +77,7 @@ class Bench:
         """The fit's covariates. Those that vary by time start again when they run out."""
         return {
             name: values[np.arange(steps) % len(values)] if len(values) > 1 else values
-            for name, values in self.fit._covariates.items()
+            for name, values in bare(self.fit).rows.inputs.covariates.items()
         }
 
 
@@ -92,7 +92,14 @@ class Experiment:
     gamma: float | None
     """Where a smooth transition or a threshold lies."""
 
-    def alternative(self, effect: float) -> Model:
+    @property
+    def reference(self) -> str | None:
+        """The statistic's null law, if it is "chi2"."""
+        return (
+            "chi2" if self.observed.against == "drift" and self.observed.method == "chi2" else None
+        )
+
+    def alternative(self, effect: float) -> Any:
         """The matched model with a nonlinear term."""
         model, against, delay = self.bench.model, self.analysis.against, self.analysis.delay
         if against == "drift":
@@ -132,18 +139,18 @@ class Experiment:
     def noncentrality_per_step(self, effect: float) -> float:
         """Of the drift test by χ² with robust scores, and NaN for any other."""
         model, fit = self.alternative(effect), self.bench.fit
-        if not self.analysis._reference() or fit._options.cov != "robust":
+        if not self.reference or not bare(fit).estimate.robust:
             return math.nan
         if not effect:
             return 0.0
         steps = int(np.clip(_LONG_PATH_VALUES / fit.graph.n_nodes, 1000, 20_000))
         covariates = self.bench.covariates(steps) or None
         try:
-            draw = model._sampler(fit.graph, steps, covariates=covariates)
+            draw = sampler(model, fit.graph, steps=steps, covariates=covariates)
             path = draw(np.random.default_rng(self.bench.seed))
         except ExplosionError:
             return math.nan
-        options: Any = {"weights": model.weights, "stationary": fit._options.stationary}
+        options: Any = {"weights": model.weights, "stationary": self.analysis.stationary}
         linear = model.fit(path, fit.graph, lags=fit.lags, covariates=covariates, **options)
         form = InterceptDrift(gamma=effect, delay=self.analysis.delay)
         return drift_noncentrality(linear, model, form)

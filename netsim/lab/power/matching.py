@@ -1,52 +1,17 @@
 """The noise that a quasi-likelihood fit leaves unsaid, matched to its residuals."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
-from netsim import _checks
 from netsim._value import settings
 from netsim.errors import InputError, warn
 from netsim.models.base import Model
-from netsim.models.copulas import ClaytonCopula, Copula, GaussianCopula
-from netsim.models.fit import Fit
-from netsim.models.pnar import PNAR
-
-_CLIP = 4.0  # one outbreak where the mean is near 0 would outweigh all other residuals
-_TAUS = np.array([0, 0.02, 0.05, 0.1, 0.17, 0.25, 0.35, 0.45, 0.55, 0.7, 0.9])
-_SIMULATED_ROWS = 4000
-_SIMULATED_EVENTS = 3e7
-
-
-class _Family(NamedTuple):
-    copula: Callable[[float], Copula]
-    """The member with a given Kendall's τ."""
-    products: Callable[[np.ndarray], np.ndarray]
-    """By time, the sum of z_i z_j over the pairs of nodes that tell its strength."""
-
-
-def _all_pairs(z: np.ndarray) -> np.ndarray:
-    return (z.sum(axis=1) ** 2 - (z * z).sum(axis=1)) / 2
-
-
-def _successive_pairs(z: np.ndarray) -> np.ndarray:
-    return (z[:, 1:] * z[:, :-1]).sum(axis=1)
-
-
-def _rho(tau: float) -> float:
-    return round(math.sin(math.pi * tau / 2), 4)
-
-
-FAMILIES = {
-    "equicorrelation": _Family(lambda tau: GaussianCopula(_rho(tau)), _all_pairs),
-    "toeplitz": _Family(
-        lambda tau: GaussianCopula(_rho(tau), structure="toeplitz"), _successive_pairs
-    ),
-    "clayton": _Family(lambda tau: ClaytonCopula(round(2 * tau / (1 - tau), 4)), _all_pairs),
-}
+from netsim.models.families.matching import all_pairs, matched_copula
+from netsim.models.fit import Fit, bare
 
 
 def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generator) -> Model:
@@ -59,8 +24,7 @@ def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generat
         dispersion = float(f"{fit.dispersion:.3g}")  # on a flat likelihood, rounding moves the rest
     model = fit.model.replace(dispersion=dispersion)
     if isinstance(copula, str):
-        family = FAMILIES[_checks.choice("copula", copula, FAMILIES)]
-        copula = _copula(fit, family, dispersion, rng)
+        copula = matched_copula(bare(fit).estimate, copula, dispersion, rng)
     return steady(model.replace(copula=copula))
 
 
@@ -75,46 +39,9 @@ def steady(value: Any) -> Any:
     return float(f"{value:.8g}") if isinstance(value, float) else value
 
 
-def _copula(
-    fit: Fit, family: _Family, dispersion: float, rng: np.random.Generator
-) -> Copula | None:
-    """The copula whose counts, drawn at the fitted means, are as correlated as the data.
-
-    Counts are less correlated than their copula, and the more so when small or overdispersed, so
-    the residuals' correlation cannot serve as its parameter.
-    """
-    means = np.nan_to_num(fit._means)
-    known = means > 0
-    spread = np.sqrt(np.where(known, means + dispersion * means**2, 1))
-
-    def correlation(counts: np.ndarray) -> float:
-        z = np.where(known, (counts - means) / spread, 0).clip(-_CLIP, _CLIP)
-        z[known] -= z[known].mean()
-        pairs = max(family.products(1.0 * known).sum(), 1)
-        return float(family.products(z).sum() / pairs / np.mean(z[known] ** 2))
-
-    def simulated(tau: float) -> float:
-        noise: Any = {"dispersion": dispersion, "copula": family.copula(tau)}
-        model = PNAR(intercept=0.0, network=0.0, ar=0.0, effects={"mean": 1.0}, **noise)
-        draw = model._sampler(fit.graph, len(means), burn_in=0, covariates={"mean": means})
-        repeats = min(_SIMULATED_ROWS / len(means), _SIMULATED_EVENTS / (means + 1).sum())
-        return float(np.mean([correlation(draw(rng)) for _ in range(math.ceil(repeats))]))
-
-    observed, curve = correlation(fit._design.response), [0.0]
-    while curve[-1] < observed and len(curve) < len(_TAUS):
-        curve.append(max(simulated(_TAUS[len(curve)]), curve[-1]))
-    if curve[-1] < observed:
-        warn(
-            f"the residuals have the correlation {observed:.3g}, and the strongest copula tried "
-            f"gives {curve[-1]:.3g}: the simulated nodes are less dependent than the data"
-        )
-    tau = float(np.interp(observed, curve, _TAUS[: len(curve)]))
-    return family.copula(tau) if tau > 1e-3 else None
-
-
 def _with_additive_noise(fit: Fit) -> Model:
     """Student noise of the residuals' variance, if it fits better than normal noise at 5%."""
-    z = fit._standardized
+    z = bare(fit).standardized
     squares = z[np.isfinite(z)] ** 2
 
     def deviance(inverse_dof: float) -> float:
@@ -124,7 +51,7 @@ def _with_additive_noise(fit: Fit) -> Model:
 
     student = optimize.minimize_scalar(deviance, bounds=(1e-3, 1 / 2.1))
     gain = (math.log(2 * math.pi) + squares).sum() - student.fun
-    products, pairs = _all_pairs(np.nan_to_num(z)), _all_pairs(1.0 * np.isfinite(z))
+    products, pairs = all_pairs(np.nan_to_num(z)), all_pairs(1.0 * np.isfinite(z))
     if products.sum() > 4 * math.sqrt(products @ products):
         warn(
             f"the nodes' residuals have the mean correlation {products.sum() / pairs.sum():.2g}, "

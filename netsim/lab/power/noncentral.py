@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from netsim.estimation.covariance import invert
-from netsim.estimation.objective import block_weights
+from netsim.estimation.sandwich import invert
 from netsim.inference.score_test import drift_sums
-from netsim.models.base import Model
-from netsim.models.fit import Fit
-from netsim.models.nonlinear import InterceptDrift
+from netsim.models.base import Model, process_of
+from netsim.models.fit import Fit, bare
+from netsim.models.means.forms import InterceptDrift
 
 
 def chi2_power(noncentrality: Any, level: float, df: int = 1) -> Any:
@@ -33,16 +32,15 @@ def drift_noncentrality(fit: Fit, model: Model, form: InterceptDrift) -> float:
     regressor less the projection on the linear ones, and ē the residual weight with each value
     replaced by its true mean, which takes the noise out.
     """
-    design, terms = fit._design, fit._terms
-    sums = drift_sums(fit, form.delay, classical=True)
-    projection = invert(terms.hessian)[0] @ sums.cross.ravel()
-    scores = sums.scores.ravel() - terms.scores @ projection
-    truth = model.params[design.names].to_numpy(copy=True)
-    x, shift = design.lagged(design.means[0], form.delay), 0.0
-    for block in design.blocks():
-        drift = model.intercept * (form._gate(x[block.times], form.gamma) - 1)
-        noiseless = block._replace(response=design.predictor(block, truth) + drift)
-        residual = block_weights(design, noiseless, fit._options.loss, fit._theta)[1]
-        added = -np.log1p(np.abs(x[block.times])) - design.predictor(block, projection)
-        shift += np.vdot(residual, added)
+    estimate = bare(fit).estimate
+    regression, at = estimate.regression, estimate.derivatives
+    sums = drift_sums(estimate, form.delay, classical=True)
+    projection = invert(at.hessian)[0] @ sums.cross.ravel()
+    scores = sums.scores.ravel() - at.scores @ projection
+    truth, shift = process_of(model), 0.0
+    true_blocks = truth.mean.blocks(estimate.rows, truth.on(fit.graph))
+    for block, true in zip(regression.blocks(estimate.theta), true_blocks, strict=True):
+        residual = regression.weights(block._replace(response=true.eta), estimate.theta)[1]
+        x = estimate.rows.past(form.delay, 1)[block.times]
+        shift += np.vdot(residual, -np.log1p(np.abs(x)) - regression.combination(block, projection))
     return float(shift**2 / (scores @ scores) / len(scores))

@@ -12,7 +12,7 @@ from netsim._plain import plain
 from netsim._value import settings
 from netsim.lab.store.summaries import failures
 from netsim.models.base import Model
-from netsim.models.fit import Fit
+from netsim.models.fit import Fit, bare
 
 _EFFECTS = {
     "drift": "The effect is the drift's gamma.",
@@ -72,8 +72,9 @@ class PowerAnalysis:
             for name, value in self._noise.items()
         )
         head = [
-            f"{type(self.model).__name__}({self.model.lags}) fitted to {len(self.fit._times):,} "
-            f"steps on {self.fit.graph.n_nodes:,} nodes, and simulated with {noise}.",
+            f"{type(self.model).__name__}({self.model.lags}) fitted to "
+            f"{len(bare(self.fit).times):,} steps on {self.fit.graph.n_nodes:,} nodes, "
+            f"and simulated with {noise}.",
             f"Rejection rates at level {self.level:g}, with Monte Carlo errors in parentheses.",
         ]
         return "\n\n".join(["\n".join(map(_wrapped, head)), *map(self._section, self.size.index)])

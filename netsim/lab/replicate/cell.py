@@ -14,6 +14,7 @@ from netsim.graphs.graph import Graph
 from netsim.lab.replicate.streams import Stream
 from netsim.lab.settings.generators import UserModel
 from netsim.labelled.covariates import align_covariates, named_covariates
+from netsim.models.simulation import sampler
 
 Column: TypeAlias = str | tuple[str, str, Any]
 """A quantity, or a quantity with a dimension and a label along it."""
@@ -97,7 +98,7 @@ class Setting:
             settings["covariates"] = {name: self.covariate(name) for name in cell.effects} or None
         if isinstance(cell.model, UserModel):
             settings["covariates"] = cell.covariates
-        self.draw = cell.model._sampler(graph, **settings)
+        self.draw = sampler(cell.model, graph, **settings)
 
     def covariate(self, name: str) -> np.ndarray:
         """One of the study's, or else of the graph's nodes, of shape (1, N), (T, 1) or (T, N)."""
@@ -149,18 +150,18 @@ class Simulator:
     def __init__(self, cell: Cell, previous: "Simulator | None" = None) -> None:
         self.cell = cell
         self._data_stream, self._graph_stream = Stream(cell.data_key), Stream(cell.graph_key)
-        self._source = (cell.graph_key, cell.graph)
-        self._fixed: Setting | None = None
+        self.source = (cell.graph_key, cell.graph)
+        self.fixed: Setting | None = None
         if isinstance(cell.graph, Graph):
-            self._fixed = Setting(cell, cell.graph)
+            self.fixed = Setting(cell, cell.graph)
         elif not cell.graph.redraw:
             # Neighbouring cells mostly share their graph, with the stages worked out on it.
-            same = previous and previous._source == self._source and previous._fixed
-            self._fixed = Setting(cell, same.graph) if same else self.setting(0)
+            same = previous and previous.source == self.source and previous.fixed
+            self.fixed = Setting(cell, same.graph) if same else self.setting(0)
 
     def setting(self, index: int) -> Setting:
         """The graph of a replicate, with the model on it."""
-        return self._fixed or Setting(self.cell, self.cell.graph.draw(self._graph_stream.at(index)))
+        return self.fixed or Setting(self.cell, self.cell.graph.draw(self._graph_stream.at(index)))
 
     def sample(self, index: int, heard: list[str]) -> Sample:
         """The data of a replicate. ``heard`` is the list that warnings are added to."""

@@ -4,11 +4,11 @@ from typing import Any
 
 from netsim.graphs.random import SBM, ErdosRenyi
 from netsim.lab.settings.generators import GraphFile, UserGraph, UserModel
-from netsim.models.copulas import ClaytonCopula, GaussianCopula, StudentCopula
-from netsim.models.moving_average import MovingAverage
-from netsim.models.nonlinear import InterceptDrift, SmoothTransition, Threshold
+from netsim.models.families.copulas import ClaytonCopula, GaussianCopula, StudentCopula
+from netsim.models.fields.moving_average import MovingAverage
+from netsim.models.fields.sar import SAR
+from netsim.models.means.forms import InterceptDrift, SmoothTransition, Threshold
 from netsim.models.registry import MODELS as SERIES_MODELS
-from netsim.models.sar import SAR
 
 
 def by_kind(*classes: Any) -> dict[str, Any]:

@@ -10,6 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from netsim.errors import InputError
+from netsim.inference.linearity import LinearityResult
+from netsim.inference.ljung_box import LjungBoxResult
 from netsim.report.plots._canvas import (
     BAND,
     DATA,
@@ -23,14 +25,14 @@ from netsim.report.plots._canvas import (
 )
 
 
-def profile(test: Any, *, ax: Axes | None = None) -> Axes:
+def profile(test: LinearityResult, *, ax: Axes | None = None) -> Axes:
     """LM(γ) over the grid of a linearity test against "smooth" or "threshold".
 
     The dashed line is the χ² critical value at one fixed γ. The largest LM needs a higher one,
     which the p-value allows for.
     """
     require(test, "profile", "a linearity test against 'smooth' or 'threshold'")
-    lm = test.profile
+    lm: Any = test.profile
     ax = axes(ax)
     steps = "steps-post" if test.against == "threshold" else "default"
     ax.plot(lm.index, lm, color=MAIN, drawstyle=steps)
@@ -43,7 +45,7 @@ def profile(test: Any, *, ax: Axes | None = None) -> Axes:
     return finished(ax, title, "γ", "LM(γ)")
 
 
-def correlogram(test: Any, *, ax: Axes | None = None) -> Axes:
+def correlogram(test: LjungBoxResult, *, ax: Axes | None = None) -> Axes:
     """The standardized autocorrelation z at each lag of a Ljung-Box test.
 
     Under independence each bar stays inside the band with probability 0.95.

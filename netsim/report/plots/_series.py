@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from netsim import _checks
+from netsim._types import SeriesLike
 from netsim.errors import InputError
 from netsim.labelled.labels import as_labels, locate
 from netsim.labelled.series import unpack_series
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
     from netsim.models.forecast import Forecast
 
 
-def fitted(fit: Fit, node: Any = None, *, ax: Axes | None = None) -> Axes:
+def fitted(fit: Fit, node: Hashable | None = None, *, ax: Axes | None = None) -> Axes:
     """The series and its fitted values, at one node or, by default, averaged over the nodes."""
     require(fit, "series", "the fit of a series")
     labels = fit.graph.labels
@@ -47,10 +49,10 @@ def fitted(fit: Fit, node: Any = None, *, ax: Axes | None = None) -> Axes:
 
 def forecast(
     forecast: Forecast,
-    node: Any = None,
+    node: Hashable | None = None,
     *,
-    history: Any = None,
-    actual: Any = None,
+    history: SeriesLike | None = None,
+    actual: SeriesLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A forecast and its interval, at one node or, by default, averaged over the nodes.
@@ -110,7 +112,7 @@ def residual_qq(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def pit(
     forecast: Forecast,
-    actual: Any,
+    actual: SeriesLike,
     *,
     bins: int = 10,
     rng: _checks.Seed = None,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from netsim.graphs.convert import as_graph
-from netsim.models._fields import Field
+from netsim.models.fields.base import Field
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -9,8 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from netsim import _checks, limits
+from netsim._types import GraphLike, Numbers, Weights
 from netsim._value import Value
 from netsim.errors import InputError
+from netsim.estimation.terms import Term, names
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.graphs.panel import align_values
@@ -24,24 +26,21 @@ class Field(Value):
     counts: ClassVar[bool] = False
 
     intercept: float = 0.0
-    network: Any = 0.0
+    network: Numbers = 0.0
     sigma: float = 1.0
-    weights: str | None = None
+    weights: Weights | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.network, list | tuple | np.ndarray):
-            network: Any = tuple(
-                _checks.number("network", x) for x in np.array(self.network, object, ndmin=1)
-            )
-            _checks.integer("the number of stages in network", len(network), 0, limits.STAGES)
-            network = network[0] if len(network) == 1 else network
-        else:
-            network = _checks.number("network", self.network)
+        given = self.network
+        network = _checks.numbers(
+            "network", given.tolist() if isinstance(given, np.ndarray) else given
+        )
+        _checks.integer("the number of stages in network", len(network), 0, limits.STAGES)
         if self.weights is not None:
             _checks.choice("weights", self.weights, WEIGHTS)
         self._set(
             intercept=_checks.number("intercept", self.intercept),
-            network=network,
+            network=network[0] if len(network) == 1 else network,
             sigma=_checks.number("sigma", self.sigma, 0, strict=True),
         )
 
@@ -55,7 +54,7 @@ class Field(Value):
         """The coefficients: ``intercept``, ``network.S1``, ``network.S2`` and so on."""
         return pd.Series([self.intercept, *self._coefficients], parameter_names(self.order))
 
-    def simulate(self, graph: Any, *, rng: _checks.Seed = None) -> pd.Series:
+    def simulate(self, graph: GraphLike, *, rng: _checks.Seed = None) -> pd.Series:
         """Draw a value for each node.
 
         Parameters
@@ -83,7 +82,9 @@ class Field(Value):
 
 def parameter_names(order: int) -> list[str]:
     """The names of a field's coefficients."""
-    return ["intercept", *(f"network.S{stage + 1}" for stage in range(order))]
+    return names(
+        [Term("intercept"), *(Term("network", 0, r + 1, staged=True) for r in range(order))]
+    )
 
 
 def complete_values(values: Any, graph: Any) -> tuple[np.ndarray, Graph]:

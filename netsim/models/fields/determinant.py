@@ -15,7 +15,7 @@ from scipy import sparse
 
 from netsim.graphs.graph import Graph, derived
 from netsim.graphs.stages import shared_weights
-from netsim.models._elimination import LEAST_PIVOT, cored_log_det, is_narrow, sparse_log_det
+from netsim.models.fields.elimination import LEAST_PIVOT, cored_log_det, is_narrow, sparse_log_det
 
 DENSE_NODES = 400
 """Larger graphs are factorised as sparse matrices."""

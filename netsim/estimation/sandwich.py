@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.estimation.objective import Terms
+from netsim.estimation.solver import Derivatives
 
 _SINGULAR = 1e-13
 
@@ -30,7 +30,7 @@ def invert(matrix: np.ndarray, sizes: np.ndarray | None = None) -> tuple[np.ndar
 
 
 class _Dense:
-    """A whole H, with the methods of `netsim.estimation.per_node.Arrow`."""
+    """A whole H, with the methods of `netsim.estimation.arrow.Arrow`."""
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._inverse, self.unknown = invert(matrix)
@@ -48,17 +48,17 @@ def factored(hessian: Any) -> Any:
 
 
 class Covariance:
-    """That of an estimate with these terms. It is NaN for parameters that the data leave open."""
+    """That of an estimate. It is NaN for parameters that the data leave open."""
 
-    def __init__(self, terms: Terms, robust: bool) -> None:
-        self._terms, self._robust, self._hessian = terms, robust, factored(terms.hessian)
+    def __init__(self, derivatives: Derivatives, robust: bool) -> None:
+        self._at, self._robust, self._hessian = derivatives, robust, factored(derivatives.hessian)
 
     def variances(self) -> np.ndarray:
         """The diagonal of `matrix`, without forming it."""
         if self._robust:
             found = np.square(self._influence()).sum(axis=0)
         else:
-            found = self._terms.scale * self._hessian.inverse_diagonal()
+            found = self._at.scale * self._hessian.inverse_diagonal()
         return np.where(self._hessian.unknown | (found < 0), np.nan, found)
 
     def matrix(self) -> np.ndarray:
@@ -68,14 +68,14 @@ class Covariance:
             influence = self._influence()
             found = influence.T @ influence
         else:
-            found = self._terms.scale * self._hessian.solve(np.eye(len(unknown)))
+            found = self._at.scale * self._hessian.solve(np.eye(len(unknown)))
         found[unknown] = found[:, unknown] = np.nan
         return found
 
-    def effective_parameters(self) -> float:
-        """tr(H V) / σ² with the sandwich V: the number of parameters, if the model is right."""
-        scores, scale = self._terms.scores, self._terms.scale
+    def effective_parameters(self, scale: float) -> float:
+        """tr(H V) / σ² with the sandwich V. Under a right model it counts the parameters."""
+        scores = self._at.scores
         return float(np.vdot(self._influence(), scores) / scale) if scale else scores.shape[1]
 
     def _influence(self) -> np.ndarray:
-        return self._hessian.solve(self._terms.scores)
+        return self._hessian.solve(self._at.scores)

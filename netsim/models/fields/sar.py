@@ -12,7 +12,8 @@ Source: Chan, Han, Kennedy and Yam (2022), doi:10.1371/journal.pone.0275532.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,15 +23,18 @@ from scipy.special import ndtr, ndtri
 
 from netsim import _checks, limits
 from netsim._plain import plain
+from netsim._types import GraphLike, ValuesLike, Weights
 from netsim.errors import ConvergenceWarning, InputError, warn
+from netsim.estimation.constraints import Constraints
+from netsim.estimation.solver import Derivatives, maximise
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
-from netsim.models import _determinant
-from netsim.models._elimination import sparse_factors
-from netsim.models._fields import Field, complete_values, parameter_names
+from netsim.models.fields import determinant as determinants
+from netsim.models.fields.base import Field, complete_values, parameter_names
+from netsim.models.fields.determinant import Determinant
+from netsim.models.fields.elimination import sparse_factors
 
-_MOST_ITERATIONS = 100
 _CLOSE = 1e-6  # the squared length of the last step, in standard errors
 _CONTRACTING = 0.99
 
@@ -55,7 +59,7 @@ class SAR(Field):
 
     @classmethod
     def fit(
-        cls, values: Any, graph: Any, order: int = 1, *, weights: str | None = None
+        cls, values: ValuesLike, graph: GraphLike, order: int = 1, *, weights: Weights | None = None
     ) -> "SARFit":
         """Estimate the model by maximum likelihood.
 
@@ -85,8 +89,8 @@ class SAR(Field):
         mixing, gain = self._mixing(graph), np.abs(self._coefficients).sum()
         if gain == 0:
             return lambda shocks: shocks
-        if graph.n_nodes <= _determinant.DENSE_NODES:
-            determinant = _determinant.determinant(graph, self.order, self.weights)
+        if graph.n_nodes <= determinants.DENSE_NODES:
+            determinant = determinants.determinant(graph, self.order, self.weights)
             if determinant.value(self._coefficients) > -np.inf:
                 return np.linalg.inv(np.eye(graph.n_nodes) - mixing.toarray()).dot
         elif gain <= _CONTRACTING:
@@ -220,9 +224,13 @@ class SARFit:
         """Draw new values from the fitted model."""
         return self.model.simulate(self.graph, rng=rng)
 
-    def refit(self, values: Any) -> "SARFit":
+    def refit(self, values: ValuesLike) -> "SARFit":
         """Fit other values on the same graph, with the same options."""
         return _estimate(*complete_values(values, self.graph), self.order, self.model.weights)
+
+    @property
+    def _bare(self) -> SimpleNamespace:
+        return SimpleNamespace(standardized=self._standardized, sampler=self._sampler)
 
     def _sampler(
         self, copula: Any = None, dispersion: float = 0
@@ -243,7 +251,7 @@ def _iterate(mixing: sparse.csr_array, shocks: np.ndarray, steps: int) -> np.nda
     return values
 
 
-def _estimate(values: np.ndarray, graph: Graph, order: int, weights: str | None) -> SARFit:
+def _estimate(values: np.ndarray, graph: Graph, order: int, weights: Weights | None) -> SARFit:
     n, stages = len(values), shared_weights(graph, order, weights)
     if (deepest := sum(stage.nnz > 0 for stage in stages)) < order:
         raise InputError(f"stage {deepest + 1} has no pairs: the largest order here is {deepest}")
@@ -260,17 +268,21 @@ def _estimate(values: np.ndarray, graph: Graph, order: int, weights: str | None)
             "the values and their neighbours' means are collinear, as on a complete graph, so the "
             "network coefficients cannot be estimated"
         )
-    beta, logdet, information, converged = np.zeros(0), 0.0, np.zeros((0, 0)), True
+    beta, information, converged = np.zeros(order), np.zeros((0, 0)), True
+    loglik = -n / 2 * math.log(gram[0, 0] / n)
     if order:
-        determinant = _determinant.determinant(graph, order, weights)
-        beta, logdet, information, converged = _maximise(gram, n, determinant)
+        objective = partial(_concentrated, gram, n, determinants.determinant(graph, order, weights))
+        free = Constraints.free(order)
+        beta, last, converged, _ = maximise(objective, beta, free, tolerance=_CLOSE, longest=0.9)
+        loglik, information = last.objective + last.scores[0] @ (beta - last.at) / 2, last.hessian
+        converged = converged and bool(np.linalg.eigvalsh(information)[0] > 0)
     contrast = np.append(1, -beta)
     residuals = contrast @ columns
     spread = math.sqrt(residuals @ residuals / n)
     return SARFit(
         model=SAR(intercept=contrast @ means, network=beta, sigma=spread * unit, weights=weights),
         graph=graph,
-        loglik=logdet - n * (math.log(spread * unit) + (math.log(2 * math.pi) + 1) / 2),
+        loglik=loglik - n * (math.log(unit) + (math.log(2 * math.pi) + 1) / 2),
         converged=converged,
         _values=values,
         _standardized=residuals / spread,
@@ -279,32 +291,16 @@ def _estimate(values: np.ndarray, graph: Graph, order: int, weights: str | None)
     )
 
 
-def _maximise(
-    gram: np.ndarray, n: int, determinant: _determinant.Determinant
-) -> tuple[np.ndarray, float, np.ndarray, bool]:
-    """β, ln det B, the information and convergence, from the Gram matrix of y and each T_l y."""
-    beta, logdet, cross = np.zeros(len(gram) - 1), 0.0, gram[1:, 1:]
-    for _ in range(_MOST_ITERATIONS):
-        products = gram[0] - beta @ gram[1:]  # of the residuals with y and each T_l y
-        squares = products[0] - beta @ products[1:]
-        pull = products[1:] / squares
-        slope, bend = determinant.slopes(beta, logdet)
-        gradient = slope + n * pull
-        information = n * (cross / squares - 2 * np.outer(pull, pull)) - bend
-        if not np.isfinite(information).all():
-            break
-        # Far from the maximum the likelihood need not be concave: turn such directions uphill.
-        curvatures, axes = np.linalg.eigh(information)
-        step = axes @ (gradient @ axes / np.maximum(np.abs(curvatures), 1e-8))
-        if gradient @ step < _CLOSE and curvatures[0] > 0:
-            return beta + step, logdet + step @ (slope + bend @ step / 2), information, True
-        step /= max(np.abs(step).sum() / 0.9, 1)
-        for _ in range(40):
-            trial = determinant.value(beta + step)
-            if trial - logdet > n / 2 * math.log1p(step @ (cross @ step / squares - 2 * pull)):
-                break
-            step /= 2
-        else:
-            break
-        beta, logdet = beta + step, trial
-    return beta, logdet, information, False
+def _concentrated(
+    gram: np.ndarray, n: int, determinant: Determinant, beta: np.ndarray
+) -> Derivatives:
+    """The likelihood at the best α and σ², from the Gram matrix of y and each T_l y."""
+    logdet = determinant.value(beta) if beta.any() else 0.0
+    if logdet == -np.inf:
+        return Derivatives(logdet, np.zeros((1, len(beta))), None)
+    products = gram[0] - beta @ gram[1:]  # of the residuals with y and each T_l y
+    squares = products[0] - beta @ products[1:]
+    pull, (slope, bend) = products[1:] / squares, determinant.slopes(beta, logdet)
+    information = n * (gram[1:, 1:] / squares - 2 * np.outer(pull, pull)) - bend
+    objective = logdet - n / 2 * math.log(squares / n)
+    return Derivatives(objective, (slope + n * pull)[None], information, at=beta)

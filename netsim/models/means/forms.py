@@ -5,16 +5,16 @@ autoregression* (arXiv 2202.03852).
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from netsim import _checks, limits
+from netsim._types import Numbers
 from netsim._value import Value
 from netsim.errors import InputError
-from netsim.estimation import grids
-from netsim.kernels import simulate
-from netsim.models.coefficients import numbers
+from netsim.kernels.means import linear
+from netsim.models.means import grids
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,19 +41,10 @@ class Nonlinear(Value):
 
     @property
     def _alphas(self) -> tuple[float, ...]:
-        return numbers("alpha", getattr(self, "alpha", ()))
+        return _checks.numbers("alpha", getattr(self, "alpha", ()))
 
-    @property
-    def _kernel_gamma(self) -> float:
-        return self.gamma
-
-    def _change(self, intercept: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
-        """What the gate multiplies: α0 by node, and by lag the own and network coefficients."""
-        raise NotImplementedError
-
-    def _extreme_slopes(self, intercept: np.ndarray, linear: np.ndarray) -> np.ndarray:
-        """The (lag, 2) coefficients of the regime that is farthest from the linear one."""
-        return linear + self._change(intercept, len(linear))[1]
+    def _check(self, lags: int) -> None:
+        """Refuse an α of the wrong length."""
 
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:
@@ -83,22 +74,13 @@ class InterceptDrift(Nonlinear):
     """
 
     kind: ClassVar[str] = "drift"
-    _code: ClassVar[int] = simulate.DRIFT
+    _code: ClassVar[int] = linear.DRIFT
     _gated: ClassVar[tuple[str, ...]] = ("intercept",)
 
     @property
     def is_linear(self) -> bool:
         """Whether these values leave the model linear."""
         return self.gamma == 0
-
-    def _change(self, intercept: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
-        return intercept, np.zeros((lags, 2))
-
-    def _extreme_slopes(self, intercept: np.ndarray, linear: np.ndarray) -> np.ndarray:
-        slopes = linear.copy()
-        at_zero = slopes[self.delay - 1, 1] - intercept * self.gamma
-        slopes[self.delay - 1, 1] = np.abs(at_zero).max() if self.gamma >= -1 else np.inf
-        return slopes
 
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:
@@ -128,19 +110,18 @@ class SmoothTransition(Nonlinear):
     """
 
     kind: ClassVar[str] = "smooth"
-    _code: ClassVar[int] = simulate.SMOOTH
+    _code: ClassVar[int] = linear.SMOOTH
     _gated: ClassVar[tuple[str, ...]] = ("network",)
-    alpha: Any
+    alpha: Numbers
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.number("gamma", self.gamma, 0)
         self._set(alpha=self._alphas[0] if len(self._alphas) == 1 else self._alphas)
 
-    def _change(self, intercept: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    def _check(self, lags: int) -> None:
         if len(self._alphas) != lags:
             raise InputError(f"alpha needs one value for each of {lags} lags, not {self.alpha}")
-        return np.zeros_like(intercept), np.column_stack([np.zeros(lags), self._alphas])
 
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:
@@ -168,26 +149,20 @@ class Threshold(Nonlinear):
     """
 
     kind: ClassVar[str] = "threshold"
-    _code: ClassVar[int] = simulate.THRESHOLD
+    _code: ClassVar[int] = linear.THRESHOLD
     _gated: ClassVar[tuple[str, ...]] = ("intercept", "network", "ar")
-    alpha: Any
+    alpha: Numbers
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(alpha=self._alphas)
 
-    @property
-    def _kernel_gamma(self) -> float:
-        return float(grids.past_rounding(self.gamma))
-
-    def _change(self, intercept: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
-        if len(self.alpha) != 2 * lags + 1:
+    def _check(self, lags: int) -> None:
+        if len(self._alphas) != 2 * lags + 1:
             raise InputError(
                 f"alpha needs {2 * lags + 1} values (the intercept, {lags} for the network and "
-                f"{lags} for own lags), not {len(self.alpha)}"
+                f"{lags} for own lags), not {len(self._alphas)}"
             )
-        network, own = np.reshape(self.alpha[1:], (2, lags))
-        return np.full_like(intercept, self.alpha[0]), np.column_stack([own, network])
 
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:

@@ -4,10 +4,12 @@ Source: Armillotta and Fokianos, *Nonlinear network autoregression* (arXiv 2202.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from netsim import _checks
 from netsim._value import Value
@@ -31,9 +33,9 @@ class Copula(Value):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Elliptical(Copula):
-    rho: Any
+    rho: float | ArrayLike | Mapping[str, Any]
     _: KW_ONLY
-    structure: str = "equicorrelation"
+    structure: Literal["equicorrelation", "toeplitz"] = "equicorrelation"
 
     def __post_init__(self) -> None:
         _checks.choice("structure", self.structure, _STRUCTURES)

@@ -1,0 +1,68 @@
+"""Curvature with coefficients by node, in time and memory linear in the number of nodes.
+
+One node's coefficients meet no other node's, so H is an arrow: a small block A_i for each node, and
+a border B_i, C for the shared coefficients. Eliminating the blocks leaves
+S = C - Σ_i B_i′ A_i⁻¹ B_i, which is as small as C.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netsim.estimation.sandwich import invert
+from netsim.estimation.terms import Layout
+
+
+class Arrow:
+    """H, from each node's part of it (node, term, term)."""
+
+    def __init__(self, layout: Layout, products: np.ndarray) -> None:
+        self.layout, self.products = layout, products
+        self._own, self._shared = layout.places[layout.own].T, layout.places[~layout.own, 0]
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """A⁻¹, A⁻¹ B, S⁻¹, and the parameters that H leaves open."""
+        own, products = self.layout.own, self.products
+        border, corner = products[:, own][:, :, ~own], products.sum(axis=0)[~own][:, ~own]
+        blocks, open_own = invert(products[:, own][:, :, own])
+        spill = blocks @ border
+        inverse, open_shared = invert(
+            corner - np.tensordot(border, spill, ([0, 1],) * 2), corner.diagonal()
+        )
+        return blocks, spill, inverse, self._joined(open_own, open_shared)
+
+    @property
+    def unknown(self) -> np.ndarray:
+        """Who takes part in its null space."""
+        return self._factors[3]
+
+    def diagonal(self) -> np.ndarray:
+        """That of the matrix."""
+        return np.bincount(
+            self.layout.places.T.ravel(), np.einsum("naa->na", self.products).ravel()
+        )
+
+    def inverse_diagonal(self) -> np.ndarray:
+        """That of its inverse."""
+        blocks, spill, corner, _ = self._factors
+        own = np.einsum("naa->na", blocks) + ((spill @ corner) * spill).sum(axis=2)
+        return self._joined(own, corner.diagonal())
+
+    def solve(self, rows: np.ndarray) -> np.ndarray:
+        """``rows`` (..., parameter) times the inverse."""
+        (blocks, spill, corner, _), own = self._factors, rows[..., self._own]
+        shared = (rows[..., self._shared] - np.tensordot(own, spill, 2)) @ corner
+        own = np.einsum("...na,nab->...nb", own, blocks)
+        return self._joined(own - np.tensordot(shared, spill, (-1, 2)), shared)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        places, size = self.layout.places.T, self.layout.size
+        cells = places[:, :, None] * size + places[:, None, :]
+        return np.bincount(cells.ravel(), self.products.ravel(), size**2).reshape(size, size)
+
+    def _joined(self, own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        whole = np.empty((*shared.shape[:-1], self.layout.size), own.dtype)
+        whole[..., self._own], whole[..., self._shared] = own, shared
+        return whole

@@ -1,0 +1,124 @@
+"""What a conditional mean μ = response(η) and a family of laws about it must supply."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.estimation.constraints import Constraints
+from netsim.estimation.neighbours import stage_operator
+from netsim.estimation.responses import Response
+from netsim.estimation.rows import Block, Inputs, Rows
+from netsim.estimation.terms import Layout, Term
+from netsim.graphs.graph import Graph
+from netsim.kernels.neighbours import Stages
+
+Coefficients: TypeAlias = Sequence[np.ndarray] | np.ndarray
+"""For each term, an array of one value, or of one for each node."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mean:
+    """The form of a mean. A new one writes `blocks`, `guess` and `compiled`."""
+
+    terms: tuple[Term, ...]
+    response: Response = Response()  # noqa: RUF009
+    weights: str | None = None
+    logged: bool = False
+    """Whether the regressors are of log(1 + Y)."""
+    non_negative: bool = False
+    """Whether coefficients and covariates must be at least 0, to keep the mean so."""
+
+    static: ClassVar[bool] = False
+    """Whether η = D θ with a D that is free of θ. Such a mean starts from least squares."""
+
+    @cached_property
+    def stages(self) -> tuple[int, ...]:
+        """How many stages of neighbours each lag reaches."""
+        lags = range(1, max(term.lag for term in self.terms) + 1)
+        return tuple(max((t.stage for t in self.terms if t.lag == j), default=0) for j in lags)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The names of those that it reads."""
+        return [str(term.label) for term in self.terms if term.role == "covariate"]
+
+    def operator(self, graph: Graph) -> Stages:
+        """The weights behind its neighbour means."""
+        return stage_operator(graph, max(self.stages), self.weights)
+
+    def check(self, inputs: Inputs) -> None:
+        """Refuse inputs that do not suit it."""
+        for name in self.covariates:
+            if self.non_negative and inputs.covariates[name].min() < 0:
+                raise InputError(
+                    f"the covariate {name!r} has negative values, which a linear mean of counts "
+                    "cannot take: shift it, or use PNAR with link='log' or NGNAR"
+                )
+
+    def blocks(self, rows: Rows, coefficients: Coefficients) -> Iterator[Block]:
+        """η and ∂η/∂θ at all rows, in order of time."""
+        raise NotImplementedError
+
+    def guess(self, rows: Rows) -> Sequence[float]:
+        """For each term, where the solver starts."""
+        raise NotImplementedError
+
+    def constraints(self, layout: Layout) -> Constraints:
+        """Where the parameters may lie."""
+        constraints = Constraints.free(layout.size)
+        if self.non_negative:
+            constraints.lower[~layout.has_role("alpha", "gamma")] = 0
+        return constraints
+
+    def compiled(self, coefficients: Coefficients, inputs: Inputs) -> Any:
+        """The named tuple whose variant of the kernels' `fill_mean` is this mean."""
+        raise NotImplementedError
+
+    def is_linear(self, coefficients: Coefficients) -> bool:
+        """Whether μ is linear in the past, so that its forecast needs no paths."""
+        return False
+
+    def resting(self, coefficients: Coefficients, inputs: Inputs) -> np.ndarray:
+        """(node): where a simulation starts."""
+        return np.zeros(inputs.graph.n_nodes)
+
+    def decay(self, coefficients: Coefficients, graph: Graph) -> float:
+        """A bound on the factor by which the linear part forgets its start in a step, or 1."""
+        return 1.0
+
+    def is_stationary(self, coefficients: Coefficients, graph: Graph) -> bool | None:
+        """None where theory does not tell."""
+        return None
+
+    def persistence(self, coefficients: Coefficients) -> float:
+        """The largest sum of a node's absolute lag coefficients."""
+        lagged = (np.abs(c) for term, c in zip(self.terms, coefficients, strict=True) if term.lag)
+        return float(np.max(sum(lagged)))
+
+
+class Family:
+    """The law of a value about its mean. A model's estimators name its loss."""
+
+    counts: ClassVar[bool] = True
+
+    def compiled(self, graph: Graph, stages: Stages, start: np.ndarray) -> Any:
+        """The named tuple whose variant of the kernels' `draw` is this law."""
+        raise NotImplementedError
+
+    def variance(self, rows: Rows, means: np.ndarray) -> np.ndarray:
+        """The conditional variance of each row."""
+        raise NotImplementedError
+
+    def log_mass(
+        self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
+    ) -> np.ndarray:
+        """For counts, the log mass of ``values`` (time, node) along each of several paths.
+
+        ``means`` (path, time, node) are the conditional means. ``past`` holds each path's first
+        lags and then all its rows but the last.
+        """
+        raise NotImplementedError

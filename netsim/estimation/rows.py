@@ -1,0 +1,115 @@
+"""A series as the rows of a regression, with its neighbour means and covariates.
+
+Regressors are views of these. They are copied together only a block of times at once, so a fit
+takes little more memory than its data.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.estimation.neighbours import neighbour_means
+from netsim.estimation.terms import Term
+from netsim.graphs.graph import Graph
+from netsim.kernels.neighbours import Stages
+
+_BLOCK_ROWS = 2**15  # small enough for a block to stay in cache between kernels
+_ONE = np.ones((1, 1))
+
+
+class Inputs(NamedTuple):
+    """What a mean reads besides the series, over some successive times."""
+
+    graph: Graph
+    steps: int
+    covariates: Mapping[str, np.ndarray]
+    """Arrays of shape (1, N), (T, 1) or (T, N)."""
+
+    def cut(self, start: int, stop: int) -> "Inputs":
+        """Those of fewer times."""
+        covariates = {name: at(z, slice(start, stop)) for name, z in self.covariates.items()}
+        return self._replace(steps=stop - start, covariates=covariates)
+
+
+class Block(NamedTuple):
+    """A mean at the rows of a few successive times."""
+
+    times: slice
+    response: np.ndarray
+    columns: np.ndarray
+    """(term, time, node): D = ∂η/∂θ, zero in dropped rows."""
+    kept: np.ndarray | None
+    eta: Any
+    """(time, node): the predictor, or None if it is D θ."""
+    bend: Callable[[np.ndarray, np.ndarray], None] | None
+    """Given e and the products (term, term, node), takes Σ_t e ∂²η from their lower triangle."""
+
+
+class Rows:
+    """The times from ``first`` on. A row is dropped when its value or an own lag is missing."""
+
+    def __init__(
+        self, series: np.ndarray, inputs: Inputs, stages: Stages, first: int, logged: bool = False
+    ) -> None:
+        if (times := len(series)) <= first:
+            raise InputError(f"{first} lags need at least {first + 1} times, and there are {times}")
+        self.series, self.inputs, self.stages, self.first = series, inputs, stages, first
+        self.response, self.labels = series[first:], inputs.graph.labels
+        self.own = np.log1p(series) if logged else series
+        self.means = neighbour_means(stages, self.own)
+        """(stage, time, node) over all times."""
+        self.kept = kept_rows(series, first)
+        """(time, node), or None when no row is dropped."""
+        self.count = self.response.size if self.kept is None else int(self.kept.sum())
+
+    def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
+        """An array over all times, as it stood ``lag`` steps before each row."""
+        return values[self.first - lag : len(values) - lag]
+
+    def past(self, lag: int, stage: int) -> np.ndarray:
+        """Each row's own lag at stage 0, or else its neighbours' mean."""
+        return self.lagged(self.means[stage - 1] if stage else self.own, lag)
+
+    def regressor(self, term: Term) -> np.ndarray:
+        """That of an intercept, a lag or a covariate. It broadcasts to (time, node)."""
+        if term.label is not None:
+            return at(self.inputs.covariates[term.label], slice(self.first, None))
+        return self.past(term.lag, term.stage) if term.lag else _ONE
+
+    def spans(self) -> Iterator[slice]:
+        """The times of each block."""
+        times, nodes = self.response.shape
+        length = max(_BLOCK_ROWS // nodes, 1)
+        return (slice(start, min(start + length, times)) for start in range(0, times, length))
+
+    def block(
+        self,
+        times: slice,
+        slopes: Sequence[np.ndarray | float],
+        eta: np.ndarray | None = None,
+        bend: Callable[[np.ndarray, np.ndarray], None] | None = None,
+    ) -> Block:
+        """The block with these derivatives of its predictor, one for each term."""
+        response, kept = self.response[times], None if self.kept is None else self.kept[times]
+        columns = np.empty((len(slopes), *response.shape))
+        for column, values in zip(columns, slopes, strict=True):
+            column[:] = values
+        if kept is not None:
+            columns[:, ~kept], response = 0, np.where(kept, response, 0.0)
+            eta = None if eta is None else np.where(kept, eta, 1.0)
+        return Block(times, response, columns, kept, eta, bend)
+
+
+def at(values: np.ndarray, times: slice) -> np.ndarray:
+    """Some times of an array that broadcasts to (time, node)."""
+    return values[times] if len(values) > 1 else values
+
+
+def kept_rows(series: np.ndarray, lags: int) -> np.ndarray | None:
+    """Which rows after the first ``lags`` have their value and its lags, unless all do."""
+    if len(series) <= lags or not np.isnan(series.min()):
+        return None
+    windows = np.lib.stride_tricks.sliding_window_view(~np.isnan(series), lags + 1, axis=0)
+    return np.asarray(windows.all(axis=-1))

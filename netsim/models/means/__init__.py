@@ -1,0 +1,1 @@
+"""Conditional means: each is fitted, simulated, tested and forecast from one definition."""

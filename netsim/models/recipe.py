@@ -1,0 +1,124 @@
+"""A model's checked fit options, and from them and a series to an Estimate."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netsim import _checks, _memory
+from netsim.errors import InputError
+from netsim.estimation.estimate import Estimate, Estimator
+from netsim.estimation.mean import Mean
+from netsim.estimation.regression import Regression
+from netsim.estimation.rows import Inputs, Rows, kept_rows
+from netsim.graphs.panel import Panel
+from netsim.labelled.covariates import align_covariates
+from netsim.models.base import Model, Option
+from netsim.models.simulation import check_counts
+
+
+def fit_options(model: type[Model]) -> dict[str, Option]:
+    """The keywords of a model's ``fit``, but for its covariates."""
+    methods = list(model._estimators)
+    return {"method": Option(_checks.one_of(methods), methods[0]), **model._options}
+
+
+def estimators(model: type[Model]) -> list[str]:
+    """What its ``method`` may be."""
+    return list(model._estimators)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that a fit needs but its data."""
+
+    model: type[Model]
+    options: Mapping[str, Any]
+    covariates: tuple[str, ...] = ()
+    first: int = 0
+    """Keep only the rows that this many lags would, so that fits can be compared."""
+
+    @classmethod
+    def of(
+        cls, model: type[Model], given: Mapping[str, Any], covariates: Iterable[str] = ()
+    ) -> "Recipe":
+        """Check keywords, where None stands for the default."""
+        known, given = fit_options(model), {n: v for n, v in given.items() if v is not None}
+        if unknown := [name for name in given if name not in known]:
+            advice = _checks.hint(unknown[0], known) or f" (it has {_checks.listing(known, 20)})"
+            raise InputError(f"a fit of {model.__name__} has no option {unknown[0]!r}{advice}")
+        options = {n: o.check(n, given[n]) if n in given else o.default for n, o in known.items()}
+        return cls(model, model._tidied(options), tuple(covariates))
+
+    def ordered(self, stages: tuple[int, ...], first: int = 0) -> "Recipe":
+        """The same with other lags, each reaching so many stages."""
+        order = {"lags": len(stages)} | ({"stages": stages} if "stages" in self.options else {})
+        return Recipe(self.model, {**self.options, **order}, self.covariates, first)
+
+    @cached_property
+    def mean(self) -> Mean:
+        return self.model._to_fit(self.options, self.covariates)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return self.model._estimator(self.options)
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """The choices, besides the order, that make the model what it is."""
+        shown = {name: option for name, option in self.model._options.items() if option.shown}
+        return {n: self.options[n] for n, o in shown.items() if self.options[n] != o.default}
+
+    def inputs(self, panel: Panel, covariates: Any) -> Inputs:
+        """A user's covariates in the panel's order. One may be missing where no row needs it."""
+        (values, times, graph), lags, aligned = panel, len(self.mean.stages), {}
+        if self.covariates:
+            needed, kept = np.zeros(values.shape, bool), kept_rows(values, lags)
+            needed[lags:] = True if kept is None else kept
+            read = self.mean.covariates
+            aligned = align_covariates(covariates, graph.labels, times, only=read, needed=needed)
+        return Inputs(graph, len(times), aligned)
+
+    def regression(self, panel: Panel, inputs: Inputs) -> Regression:
+        """The mean on a series, once the data are known to suit the model."""
+        (values, times, graph), mean, counts = panel, self.mean, self.model.counts
+        _memory.require(2 * values.nbytes, "a fit to this series")
+        if not values.size or np.isnan(low := np.fmin.reduce(values, axis=None)):
+            raise InputError("the series holds no values")
+        if counts and (low < 0 or values.dtype.kind == "f"):
+            check_counts(values, times, graph.labels)
+        if low == np.fmax.reduce(values, axis=None):
+            raise InputError(
+                f"no coefficient can be estimated from a series that is always {low:g}"
+            )
+        mean.check(inputs)
+        operator, first = mean.operator(graph), max(self.first, len(mean.stages))
+        if not (edges := np.diff(operator.starts[:: graph.n_nodes])).all():
+            stage = edges.argmin()
+            cause = (
+                f"no two nodes are more than {stage} edges apart" if stage else "there are no edges"
+            )
+            raise InputError(f"cannot estimate the network effect at stage {stage + 1}: {cause}")
+        # A copy, since the caller may change the original.
+        rows = Rows(np.array(values, float, order="C"), inputs, operator, first, mean.logged)
+        regression = Regression(mean, rows, self.estimator.loss(mean.response))
+        if rows.count <= (size := regression.layout.size):
+            raise InputError(
+                f"{size} coefficients cannot be estimated from {rows.count} rows "
+                f"that have their value and its {first} lags"
+            )
+        if counts and not rows.response.max(
+            where=True if rows.kept is None else rows.kept, initial=0
+        ):
+            raise InputError(
+                "no coefficient can be estimated: every count after the first lags is 0"
+            )
+        return regression
+
+    def estimate(self, panel: Panel, inputs: Inputs) -> Estimate:
+        """Fit, without a warning."""
+        regression = self.regression(panel, inputs)
+        solution = self.estimator.solve(regression, self.mean.constraints(regression.layout))
+        return Estimate(regression, self.estimator, solution, self.options["cov"] == "robust")
