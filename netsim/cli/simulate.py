@@ -25,7 +25,13 @@ from netsim.errors import InputError
     metavar="NAME=VALUE",
     help="A coordinate, such as gamma=0.5. One that is left out takes its first value.",
 )
-def command(file: Path, out: Path, replicate: int, cell: tuple[str, ...]) -> None:
+@click.option(
+    "--run",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A stored run of the study, whose random stream is then used.",
+)
+def command(file: Path, out: Path, replicate: int, cell: tuple[str, ...], run: Path | None) -> None:
     """Write series.csv and edges.csv: the data that a run of the study gives one replicate.
 
     What is known of the nodes goes to nodes.csv: covariates, blocks and the values of a field.
@@ -34,7 +40,7 @@ def command(file: Path, out: Path, replicate: int, cell: tuple[str, ...]) -> Non
     from netsim.lab.run.replay import replay
     from netsim.lab.study import Study, design_of
 
-    design = design_of(Study.from_toml(file))
+    design = design_of(Study.from_toml(file), run)
     drawn = replay(design, replicate, dict(map(_coordinate, cell)), [])
     by_node = {n: z[0] for n, z in drawn.covariates.items() if len(z) == 1 < z.shape[1]}
     tables, nodes = {out / "edges.csv": drawn.graph.edges}, drawn.graph.nodes.assign(**by_node)

@@ -21,8 +21,10 @@ from netsim.lab.design.build import Sources, build
 from netsim.lab.design.cells import VARIABLE, Design
 from netsim.lab.run import engine
 from netsim.lab.run.dry_run import DryRun, dry_run
-from netsim.lab.run.replay import Replay, replay
+from netsim.lab.run.replay import Replay, as_stored, replay
 from netsim.lab.settings.spec import Spec, as_json, as_tables, canonical, kind_of, located
+from netsim.lab.store.folder import attributes_of
+from netsim.lab.versions import newest_rules
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -59,6 +61,9 @@ class Study:
         Stop a cell before ``replications`` once every test's rejection rate at 5% has this Monte
         Carlo error.
     seed : int
+    stream, defaults : int, optional
+        The versions of the random stream, and of the default p-values, intervals and forecasts. A
+        stored run keeps those that it began with, and a new one takes the newest.
     graph_draw : int
         Which draw of a random graph to use. Sweep it to see how much the graph drawn matters.
     sweep : mapping, optional
@@ -81,6 +86,8 @@ class Study:
     replications: int = 1000
     target_mcse: float | None = None
     seed: int = 0
+    stream: int | None = None
+    defaults: int | None = None
     graph_draw: int = 0
     sweep: Mapping[str, Any] = field(default_factory=dict)
     cases: Sequence[Mapping[str, Any]] = ()
@@ -104,6 +111,9 @@ class Study:
             "sweep": _sweep(self.sweep or {}),
             "cases": _cases(self.cases or ()),
         }
+        for name, newest in newest_rules().items():
+            if (version := getattr(self, name)) is not None:
+                tidied[name] = _checks.integer(name, version, 1, newest)
         for name, value in tidied.items():
             object.__setattr__(self, name, value)
         self._design()
@@ -170,23 +180,27 @@ class Study:
         """The cells, time and disk that `run` would need. It times a few replicates."""
         return dry_run(self._design(), _folder(path))
 
-    def replay(self, replicate: int = 0, /, **cell: Any) -> Replay:
+    def replay(
+        self, replicate: int = 0, run: FilePath | xr.Dataset | None = None, /, **cell: Any
+    ) -> Replay:
         """Run one replicate again, and return its graph, data and whole results.
 
         Parameters
         ----------
         replicate : int
+        run : path or Dataset, optional
+            A run of this study, whose stream and defaults are then used.
         **cell
             Coordinates, such as ``gamma=0.5``. One that is left out takes its first value.
         """
-        return replay(self._design(), replicate, cell, list(self.analyses))
+        return replay(design_of(self, run), replicate, cell, list(self.analyses))
 
     def _design(self) -> Design:
         """Built anew for each use, since the files and functions may have been edited."""
         return Design(self._tables(), Path(self.folder))
 
     def _tables(self) -> Spec:
-        names = ("replications", "target_mcse", "seed", *VARIABLE)
+        names = ("replications", "target_mcse", "seed", "stream", "defaults", *VARIABLE)
         tables = {n: as_tables(getattr(self, n)) for n in names if getattr(self, n) is not None}
         tables["analyses"] = {name: as_tables(each) for name, each in self.analyses.items()}
         varied = {"sweep": dict(self.sweep), "cases": list(self.cases)}
@@ -195,12 +209,14 @@ class Study:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Study):
             return NotImplemented
-        return canonical(self.to_dict()) == canonical(other.to_dict())
+        rules = newest_rules()
+        return canonical(rules | self.to_dict()) == canonical(rules | other.to_dict())
 
 
-def design_of(study: Study) -> Design:
-    """A study's cells, with its files and functions as they are now."""
-    return study._design()  # noqa: SLF001
+def design_of(study: Study, run: FilePath | xr.Dataset | None = None) -> Design:
+    """A study's cells, with its files and functions as they are now, and the rules of ``run``."""
+    design = study._design()  # noqa: SLF001
+    return design if run is None else as_stored(design, attributes_of(run))
 
 
 def _folder(path: FilePath | None) -> Path | None:

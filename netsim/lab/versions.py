@@ -8,14 +8,20 @@ import numba
 import numpy as np
 
 import netsim
-from netsim.kernels.random import STREAM_VERSION
+from netsim import _rules
+from netsim.kernels import random
+
+
+def newest_rules() -> dict[str, int]:
+    """The random stream and the defaults of a study that names neither and resumes nothing."""
+    return {"stream": random.STREAM_VERSION, "defaults": _rules.DEFAULTS_VERSION}
 
 
 def stream_versions() -> dict[str, str]:
     """What must agree between workers for a seed to give the same numbers."""
     return {
         "netsim": netsim.__version__,
-        "stream version": str(STREAM_VERSION),
+        **{f"{name} version": str(version) for name, version in newest_rules().items()},
         "numpy": np.__version__.rpartition(".")[0],
         "numba": numba.__version__.rpartition(".")[0],
     }

@@ -12,7 +12,6 @@ import xarray as xr
 from netsim import _checks, _memory, limits
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph
-from netsim.kernels.random import STREAM_VERSION
 from netsim.lab.analyses.base import plan
 from netsim.lab.design.build import Sources, assigned, build
 from netsim.lab.replicate.cell import Cell, Plan, Simulator
@@ -21,19 +20,24 @@ from netsim.lab.settings.generators import GraphFile, UserModel
 from netsim.lab.settings.grid import Grid, case_identity
 from netsim.lab.settings.spec import Spec, as_json, as_tables, check_keys, digest, kind_of, located
 from netsim.lab.store.results import BOOKKEEPING_BYTES, COPIES, Results
-from netsim.lab.versions import library_versions
+from netsim.lab.versions import library_versions, newest_rules
 
 VARIABLE = ("graph", "graph_draw", "model", "steps", "burn_in", "start", "covariates", "analyses")
 """The settings that a sweep or a case may change."""
 
 
 class Design:
-    """The cells of the study that some tables describe. Building it checks every one."""
+    """The cells of the study that some tables describe. Building it checks every one.
 
-    def __init__(self, tables: Spec, folder: Path) -> None:
-        self._tables, self._sources = tables, Sources(folder)
+    The rules, which are the stream and the defaults, are those that the tables name, or else those
+    that a stored run ``began`` with, or else the newest.
+    """
+
+    def __init__(self, tables: Spec, folder: Path, began: Spec | None = None) -> None:
+        self._tables, self._folder, self._sources = tables, folder, Sources(folder)
+        self.rules = _rules_of(tables, began or {})
         self._built: dict[tuple[str, Any], tuple[Any, Any, Any]] = {}
-        self.spec = as_json(tables)
+        self.spec = as_json({k: v for k, v in tables.items() if k not in self.rules}) | self.rules
         self.grid = Grid(self.spec)
         self.replications: int = tables["replications"]
         self.target: float | None = tables.get("target_mcse")
@@ -43,6 +47,12 @@ class Design:
         for number, position in enumerate(self.grid.positions()):
             with self.at(number):
                 self.cells.append(self._cell(self._settings(position)))
+
+    def under(self, stored: Spec) -> "Design":
+        """The same study under the rules of a stored run's specification."""
+        if _rules_of(self._tables, stored) == self.rules:
+            return self
+        return Design(self._tables, self._folder, stored)
 
     def at(self, cell: int) -> Any:
         """A context that names the cell in any complaint."""
@@ -76,9 +86,9 @@ class Design:
         if self.target and not any("pvalue" in known or not known for known in columns.values()):
             raise InputError("target_mcse is about rejection rates, and no analysis is a test")
         attrs = {
-            "stream_version": STREAM_VERSION,
+            **{f"{name}_version": version for name, version in self.rules.items()},
             "versions": json.dumps(library_versions()),
-            "sources": json.dumps(self._hashes, sort_keys=True),
+            "sources": json.dumps(self.hashes, sort_keys=True),
         }
         results = Results(self.spec, attrs)
         for name, records in results.records.items():
@@ -100,10 +110,10 @@ class Design:
     @property
     def user_modules(self) -> set[str]:
         """The modules whose code must travel with the cells."""
-        return self._sources.modules if self._hashes else set()
+        return self._sources.modules if self.hashes else set()
 
     @cached_property
-    def _hashes(self) -> dict[str, str]:
+    def hashes(self) -> dict[str, str]:
         """A hash of each file and function, so that an edit is noticed."""
         found: dict[str, str] = {}
         for where, key, value in self._every_setting():
@@ -173,6 +183,7 @@ class Design:
             graph_key=graph_key,
             data_key=data_key,
             analysis_keys={n: digest("analysis", data_key, id_) for n, (_, id_) in built.items()},
+            **self.rules,
         )
         for name, analysis in cell.analyses.items():
             with located(f"analyses.{name}"):
@@ -203,6 +214,23 @@ class Design:
             return table
         value = build(key, table, self._sources)
         return self._sources.graph(value) if isinstance(value, GraphFile) else value
+
+
+def _rules_of(tables: Spec, began: Spec) -> dict[str, int]:
+    rules = {}
+    for name, newest in newest_rules().items():
+        rules[name] = version = int(({name: newest} | tables | began)[name])
+        if version > newest:
+            raise InputError(
+                f"the stored run has {name} {version}, and this netsim knows up to {newest}: "
+                "upgrade netsim"
+            )
+        if tables.get(name, version) != version:
+            raise InputError(
+                f"the stored run began with {name} = {version}, and the study asks for {name} = "
+                f"{tables[name]}: leave {name} out to go on with that run, or use another folder"
+            )
+    return rules
 
 
 def _identity(table: Any) -> Any:

@@ -32,6 +32,8 @@ class _Outline(BaseModel):
     replications: float | None = None
     target_mcse: float | None = None
     seed: int | float | None = None
+    stream: float | None = None
+    defaults: float | None = None
     steps: float | None = None
     burn_in: float | None = None
     start: Any = None

@@ -50,6 +50,10 @@ class Cell:
     graph_key: str
     data_key: str
     analysis_keys: Mapping[str, str]
+    stream: int
+    """The version of the random stream to draw with. It is no part of the keys."""
+    defaults: int
+    """The version of the defaults that analyses follow. It is no part of the keys."""
 
     @property
     def effects(self) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ class DryRun:
 
 def dry_run(design: Design, folder: Path | None) -> DryRun:
     """Time some of the cells that the folder lacks, and give the others their mean."""
-    results, rows, schedule = remaining(design, design.empty_results(), folder)
+    design, results, rows, schedule = remaining(design, design.empty_results(), folder)
     design.check_on_graphs()
     waiting, runner, timed = schedule.waiting(), Runner(design.cells), {}
     # At random, since evenly spaced cells can all have one value of a sweep.

@@ -36,7 +36,7 @@ def run(
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(store.locked(folder))
-        results, rows, schedule = remaining(design, results, folder)
+        design, results, rows, schedule = remaining(design, results, folder)
         if schedule:
             extend.note_versions(results)
             if client is not None:
@@ -63,13 +63,16 @@ def run(
 
 def remaining(
     design: Design, results: Results, folder: Path | None
-) -> tuple[Results, np.ndarray, Schedule]:
-    """Empty results joined with a folder's, the study's cells in them, and the work to do."""
+) -> tuple[Design, Results, np.ndarray, Schedule]:
+    """The study under a folder's rules, results that hold both, its cells in them, and the work."""
     if folder is not None and (earlier := store.stored(folder)):
+        if (ruled := design.under(earlier.spec)) is not design:
+            design, results = ruled, ruled.empty_results()
+            design.check_on_graphs()
         results = extend.widened(earlier, results)
     rows = extend.cells_in(results.spec, design.spec)
     schedule = Schedule(results, rows, design.analyses, design.replications, design.target)
-    return results, rows, schedule
+    return design, results, rows, schedule
 
 
 def _batches(

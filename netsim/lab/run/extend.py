@@ -2,7 +2,6 @@
 
 import json
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +16,26 @@ _FREE = ("replications", "target_mcse", "sweep", "cases")
 _ABSENT = "not set"
 
 
+def differences(old: Spec, new: Spec) -> list[str]:
+    """How two studies differ, beyond their replicates, sweep values, cases and analyses."""
+    return _differences(_swept_alike(old, new), _swept_alike(new, old))
+
+
+def edits(old: dict[str, str], new: dict[str, str]) -> list[str]:
+    """The files and functions whose hashes differ."""
+    edited = [name for name in new if old.get(name, new[name]) != new[name]]
+    return [f"{name} has been edited, or depends on something that has" for name in edited]
+
+
 def widened(old: Results, new: Results) -> Results:
     """Results that hold all that is stored and have room for all that is asked."""
-    before, now = _swept_alike(old.spec, new.spec), _swept_alike(new.spec, old.spec)
-    if differences := _differences(before, now) + _edits(old.attrs, new.attrs):
+    stored, sources = json.loads(old.attrs["sources"]), json.loads(new.attrs["sources"])
+    if found := differences(old.spec, new.spec) + edits(stored, sources):
         raise InputError(
-            f"the folder holds a different study: {'; '.join(differences)}. Use another folder"
+            f"the folder holds a different study: {'; '.join(found)}. Use another folder"
         )
-    sources = json.loads(old.attrs["sources"]) | json.loads(new.attrs["sources"])
-    attrs = old.attrs | {"sources": json.dumps(sources, sort_keys=True)}
+    before, now = _swept_alike(old.spec, new.spec), _swept_alike(new.spec, old.spec)
+    attrs = old.attrs | {"sources": json.dumps(stored | sources, sort_keys=True)}
     spec, results = _union(before, now), old
     if json.dumps(spec) != json.dumps(old.spec):
         results = Results(spec, attrs)
@@ -95,16 +105,6 @@ def _changes(old: Spec, new: Spec) -> list[str]:
 
     texts = {key: (shown(old, key), shown(new, key)) for key in old | new}
     return [f"{key} was {a[:60]} and is now {b[:60]}" for key, (a, b) in texts.items() if a != b]
-
-
-def _edits(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    before, now = json.loads(old["sources"]), json.loads(new["sources"])
-    edited = [name for name in now if before.get(name, now[name]) != now[name]]
-    found = [f"{name} has been edited, or depends on something that has" for name in edited]
-    if old["stream_version"] != new["stream_version"]:
-        versions = f"{old['stream_version']} and are now version {new['stream_version']}"
-        found.append(f"its random streams were version {versions}")
-    return found
 
 
 def _union(old: Spec, new: Spec) -> Spec:

@@ -1,5 +1,6 @@
 """One replicate, run again in this process with everything kept."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from netsim import _checks, limits
+from netsim.errors import InputError
 from netsim.graphs.graph import Graph
 from netsim.lab.analyses.base import plan
 from netsim.lab.design.cells import Design
 from netsim.lab.replicate.capture import captured, reason
 from netsim.lab.replicate.cell import Sample, Simulator
 from netsim.lab.replicate.streams import Stream
+from netsim.lab.run import extend
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +46,15 @@ class Replay:
     def __repr__(self) -> str:
         lines = [f"{name}: {result!r}" for name, result in self.results.items()]
         return "\n".join([f"Data of shape {self.data.shape} on {self.graph!r}", *lines])
+
+
+def as_stored(design: Design, attrs: dict[str, Any]) -> Design:
+    """A study under the rules of the run that has these attributes."""
+    spec, sources = json.loads(attrs["spec"]), json.loads(attrs["sources"])
+    design = design.under(spec)
+    if found := extend.differences(spec, design.spec) + extend.edits(sources, design.hashes):
+        raise InputError(f"the run is of a different study: {'; '.join(found)}")
+    return design
 
 
 def replay(design: Design, replicate: int, labels: dict[str, Any], names: list[str]) -> Replay:

@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 import filelock
 import numpy as np
@@ -51,6 +51,16 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(f"there are no results at {path}: {file} does not exist")
     dataset, batches = _read(file)
     return _gathered(dataset, batches).to_dataset() if batches else dataset
+
+
+def attributes_of(run: str | os.PathLike[str] | xr.Dataset) -> dict[str, Any]:
+    """What a run says of itself. It is given by its folder, its file or its Dataset."""
+    if isinstance(run, str | os.PathLike):
+        return open_results(run).attrs
+    if not isinstance(run, xr.Dataset) or not {"spec", "stream_version"} <= run.attrs.keys():
+        raise InputError(f"expected the folder of a run, or its results, not {run!r:.80}")
+    _name_rules(attrs := dict(run.attrs))
+    return attrs
 
 
 def stored(folder: Path) -> Results | None:
@@ -186,8 +196,16 @@ def _read(file: Path) -> tuple[xr.Dataset, list[Batch]]:
             "upgrade netsim"
         )
     layout = _layout(dataset.attrs["spec"])
+    _name_rules(dataset.attrs)
     ours = (batches for name, batches in checkpoints.items() if name.startswith(layout))
     return dataset, [batch for batches in ours for batch in batches]
+
+
+def _name_rules(attrs: dict[str, Any]) -> None:
+    """The first release did not write them into the specification, and had defaults 1."""
+    attrs.setdefault("defaults_version", 1)
+    rules = {name: int(attrs[f"{name}_version"]) for name in ("stream", "defaults")}
+    attrs["spec"] = json.dumps(json.loads(attrs["spec"]) | rules)
 
 
 def _read_checkpoint(file: Path) -> list[Batch]:

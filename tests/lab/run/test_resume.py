@@ -13,7 +13,6 @@ from study_cases import assert_same, drift_study, field_study, first_and_uniform
 
 import netsim as ns
 from netsim.lab.batch import Runner
-from netsim.lab.design import cells as design
 from netsim.lab.store import folder as store
 
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -210,13 +209,6 @@ def test_the_users_files_in_the_folder_are_kept(tmp_path):
     assert [file.name for file in (tmp_path / "checkpoints").iterdir()] == ["weights.npz"]
 
 
-def test_other_streams_are_never_resumed(tmp_path, monkeypatch):
-    run(field_study(), tmp_path)
-    monkeypatch.setattr(design, "STREAM_VERSION", 1000)
-    with pytest.raises(ns.InputError, match=r"random streams were version \d+ and are now .* 1000"):
-        run(field_study(), tmp_path)
-
-
 def test_other_libraries_are_said_when_there_is_work_to_do(tmp_path):
     versions = json.dumps(json.loads(run(field_study(), tmp_path).versions) | {"numpy": "1.0"})
     set_attribute(tmp_path, "versions", versions)
@@ -256,4 +248,4 @@ def test_format_1_resumes_with_the_numbers_of_an_unbroken_run(tmp_path, computed
     study = ns.Study.from_toml(folder / "study.toml")
     resumed = run(study, folder)
     assert len(computed) == 3 * 2
-    xr.testing.assert_allclose(resumed, run(study))
+    xr.testing.assert_allclose(resumed, run(study.replace(stream=1, defaults=1)))
