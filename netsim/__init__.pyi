@@ -36,7 +36,10 @@ from .lab import analyses as analyses
 from .lab.power import power as power
 from .lab.power.result import PowerAnalysis as PowerAnalysis
 from .lab.run.dry_run import DryRun as DryRun
+from .lab.run.merge import merge_results as merge_results
 from .lab.run.replay import Replay as Replay
+from .lab.run.status import RunStatus as RunStatus
+from .lab.run.status import run_status as run_status
 from .lab.store.folder import open_results as open_results
 from .lab.store.summaries import estimation_summary as estimation_summary
 from .lab.store.summaries import failures as failures

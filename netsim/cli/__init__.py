@@ -1,5 +1,6 @@
 """The command line. Each command is a module here, loaded only when it is run."""
 
+import errno
 import importlib
 import sys
 import warnings
@@ -19,6 +20,8 @@ _COMMANDS = {
     "autocorr": "Test one value per node for network autocorrelation.",
     "power": "Find the tests' real size and power on your own graph.",
     "run": "Run a Monte Carlo study, or resume or extend one.",
+    "status": "Show what is done, failed and left of a run.",
+    "merge": "Join the shards of a study, or any runs of it.",
     "report": "Write the tables and plots of a finished or partial run.",
     "simulate": "Write the series and edges of one replicate of a study.",
 }
@@ -47,8 +50,16 @@ class _Commands(click.Group):
             except BrokenPipeError:
                 raise
             except (InputError, OSError, MemoryError) as error:
+                if _is_closed_pipe(error):
+                    raise BrokenPipeError(errno.EPIPE, "Broken pipe") from None
                 click.echo(f"Error: {error or 'out of memory'}", err=True)
                 sys.exit(2)
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls writing to one an invalid argument."""
+    nameless = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
+    return nameless and sys.platform == "win32"
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -9,6 +10,8 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
+
+from netsim.kernels.cache import SharedCache
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.integer[Any]]
@@ -65,7 +68,7 @@ def variant(
 
 def _cached(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_EDITION}"
-    try:
-        return cast(Function, numba.njit(function, cache=True, **OPTIONS, **options))
-    except RuntimeError:  # a read-only install with no writable home
-        return cast(Function, numba.njit(function, **OPTIONS, **options))
+    compiled: Any = numba.njit(function, **OPTIONS, **options)
+    with suppress(RuntimeError):  # a read-only install with no writable home
+        compiled._cache = SharedCache(function)  # noqa: SLF001  (Numba has no other way in)
+    return cast(Function, compiled)

@@ -19,11 +19,13 @@ from netsim.graphs.convert import as_graph
 from netsim.io.text import FilePath
 from netsim.lab.design.build import Sources, build
 from netsim.lab.design.cells import VARIABLE, Design
+from netsim.lab.design.queue import as_queue, tidied_queue
 from netsim.lab.run import engine
 from netsim.lab.run.dry_run import DryRun, dry_run
 from netsim.lab.run.replay import Replay, as_stored, replay
+from netsim.lab.run.shards import WHOLE, Shard, as_shard
 from netsim.lab.settings.spec import Spec, as_json, as_tables, canonical, kind_of, located
-from netsim.lab.store.folder import attributes_of
+from netsim.lab.store.folder import as_folder, attributes_of
 from netsim.lab.versions import newest_rules
 
 if TYPE_CHECKING:
@@ -72,6 +74,10 @@ class Study:
     cases : sequence of mappings, optional
         Settings that move together, each perhaps with a ``"name"``. They are crossed with the
         sweep.
+    cluster : mapping, optional
+        The jobs that `run` asks a queue for, and replaces as they expire: ``kind`` (such as
+        "slurm"), the ``cores``, ``memory`` and ``walltime`` of each, and the number of ``jobs``.
+        It is no part of the study's identity.
     folder : path, optional
         What the paths in the study are relative to. By default the working directory.
     """
@@ -91,6 +97,7 @@ class Study:
     graph_draw: int = 0
     sweep: Mapping[str, Any] = field(default_factory=dict)
     cases: Sequence[Mapping[str, Any]] = ()
+    cluster: Mapping[str, Any] | None = None
     folder: FilePath = field(default=".", repr=False)
 
     def __post_init__(self) -> None:
@@ -110,6 +117,7 @@ class Study:
             "seed": _checks.integer("seed", self.seed),
             "sweep": _sweep(self.sweep or {}),
             "cases": _cases(self.cases or ()),
+            "cluster": None if self.cluster is None else tidied_queue(self.cluster),
         }
         for name, newest in newest_rules().items():
             if (version := getattr(self, name)) is not None:
@@ -137,7 +145,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The study, laid out as its file. Objects that a file cannot hold are only named."""
-        return as_json(self._tables())
+        return as_json(self._tables() | ({"cluster": self.cluster} if self.cluster else {}))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
@@ -149,6 +157,8 @@ class Study:
         *,
         workers: int | None = None,
         client: "Client | Cluster | str | None" = None,
+        local: bool = False,
+        shard: str | tuple[int, int] | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Run the study. No number depends on the workers, or on interruptions.
@@ -163,6 +173,11 @@ class Study:
             runs in this process, and a longer one on every core.
         client : distributed.Client or str, optional
             A Dask cluster to run on instead, or the address of its scheduler.
+        local : bool
+            Run on this machine even if the study has a ``cluster``. That is also passed over when
+            ``workers``, ``client`` or ``shard`` is given.
+        shard : str or tuple, optional
+            ``"K/N"`` or ``(K, N)``: compute only part K, from 1, of N. `merge_results` joins them.
         progress : bool, optional
             Whether to show a bar on standard error. By default, in a terminal or a notebook.
 
@@ -172,13 +187,18 @@ class Study:
         """
         if workers is not None:
             workers = _checks.integer("workers", workers, 1, _MOST_WORKERS)
-            if client is not None:
-                raise InputError("give a number of local workers or a cluster, not both")
-        return engine.run(self._design(), _folder(path), workers, client, progress)
+        local = _checks.flag("local", local) or workers is not None
+        if local and client is not None:
+            raise InputError("give a number of local workers or a cluster, not both")
+        queued = self.cluster and not local and client is None and shard is None
+        where = as_queue(self.cluster) if queued else workers
+        return engine.run(self._design(), as_folder(path), _shard(shard), where, client, progress)
 
-    def dry_run(self, path: FilePath | None = None) -> DryRun:
+    def dry_run(
+        self, path: FilePath | None = None, *, shard: str | tuple[int, int] | None = None
+    ) -> DryRun:
         """The cells, time and disk that `run` would need. It times a few replicates."""
-        return dry_run(self._design(), _folder(path))
+        return dry_run(self._design(), as_folder(path), _shard(shard))
 
     def replay(
         self, replicate: int = 0, run: FilePath | xr.Dataset | None = None, /, **cell: Any
@@ -209,8 +229,10 @@ class Study:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Study):
             return NotImplemented
-        rules = newest_rules()
-        return canonical(rules | self.to_dict()) == canonical(rules | other.to_dict())
+        mine, theirs = (
+            newest_rules() | each.to_dict() | {"cluster": None} for each in (self, other)
+        )
+        return canonical(mine) == canonical(theirs)
 
 
 def design_of(study: Study, run: FilePath | xr.Dataset | None = None) -> Design:
@@ -219,10 +241,8 @@ def design_of(study: Study, run: FilePath | xr.Dataset | None = None) -> Design:
     return design if run is None else as_stored(design, attributes_of(run))
 
 
-def _folder(path: FilePath | None) -> Path | None:
-    if not isinstance(path, str | os.PathLike | None):
-        raise InputError(f"expected the path of a folder for the results, not {path!r}")
-    return None if path is None else Path(path).expanduser()
+def _shard(given: Any) -> Shard:
+    return WHOLE if given is None else as_shard(given)
 
 
 def _tidied(key: str, value: Any, folder: Path) -> Any:

@@ -2,7 +2,9 @@
 
 import functools
 import platform
+import zlib
 from importlib import metadata
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -21,10 +23,25 @@ def stream_versions() -> dict[str, str]:
     """What must agree between workers for a seed to give the same numbers."""
     return {
         "netsim": netsim.__version__,
+        "Python": ".".join(platform.python_version_tuple()[:2]),
         **{f"{name} version": str(version) for name, version in newest_rules().items()},
         "numpy": np.__version__.rpartition(".")[0],
         "numba": numba.__version__.rpartition(".")[0],
+        "the netsim checkout": _checkout(),
     }
+
+
+@functools.cache
+def _checkout() -> str:
+    """A hash of the source, since many checkouts have one version. Line ends do not count."""
+    root = Path(netsim.__file__).parent
+    files = (f.relative_to(root) for f in root.rglob("*.py"))
+    # Editors leave copies, under names that no module has.
+    names = sorted(
+        f.as_posix() for f in files if all(map(str.isidentifier, f.with_suffix("").parts))
+    )
+    source = b"".join((root / name).read_bytes() for name in names).replace(b"\r\n", b"\n")
+    return f"{zlib.crc32(source):08x}"
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """A study, resolved: its cells as checked objects, and the empty results that they will fill."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from netsim.errors import InputError
 from netsim.graphs.graph import Graph
 from netsim.lab.analyses.base import plan
 from netsim.lab.design.build import Sources, assigned, build
+from netsim.lab.design.filehash import file_hash, is_hash
 from netsim.lab.replicate.cell import Cell, Plan, Simulator
 from netsim.lab.settings import kinds
 from netsim.lab.settings.generators import GraphFile, UserModel
@@ -85,12 +86,7 @@ class Design:
         _memory.require(COPIES * count * each, what)
         if self.target and not any("pvalue" in known or not known for known in columns.values()):
             raise InputError("target_mcse is about rejection rates, and no analysis is a test")
-        attrs = {
-            **{f"{name}_version": version for name, version in self.rules.items()},
-            "versions": json.dumps(library_versions()),
-            "sources": json.dumps(self.hashes, sort_keys=True),
-        }
-        results = Results(self.spec, attrs)
+        results = Results(self.spec, self.attrs)
         for name, records in results.records.items():
             records.declare(columns[name])
             laws = {self._plans[cell][name].reference for cell in self.cells}
@@ -103,6 +99,25 @@ class Design:
         return results
 
     @property
+    def attrs(self) -> dict[str, Any]:
+        """What results say of themselves, beside their specification."""
+        return {
+            **{f"{name}_version": version for name, version in self.rules.items()},
+            "versions": json.dumps(library_versions()),
+            "sources": json.dumps(self._hashes, sort_keys=True),
+        }
+
+    def restated(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        """A run's attributes, in which a file whose lines only end differently is the same."""
+        stored = json.loads(attrs["sources"])
+        for name, file in self._files_in(self._hashes).items():
+            if stored.get(name, self._hashes[name]) != self._hashes[name] and is_hash(
+                stored[name], file
+            ):
+                stored[name] = self._hashes[name]
+        return attrs | {"sources": json.dumps(stored, sort_keys=True)}
+
+    @property
     def files(self) -> list[Path]:
         """The data files that the study reads."""
         return list(self._sources.files.values())
@@ -110,15 +125,19 @@ class Design:
     @property
     def user_modules(self) -> set[str]:
         """The modules whose code must travel with the cells."""
-        return self._sources.modules if self.hashes else set()
+        return self._sources.modules if self._hashes else set()
 
     @cached_property
-    def hashes(self) -> dict[str, str]:
+    def _hashes(self) -> dict[str, str]:
         """A hash of each file and function, so that an edit is noticed."""
         found: dict[str, str] = {}
         for where, key, value in self._every_setting():
             found |= {where + name: text for name, text in self._sources.hashes(key, value)}
-        return found
+        return found | {name: file_hash(file) for name, file in self._files_in(found).items()}
+
+    def _files_in(self, names: Iterable[str]) -> dict[str, Path]:
+        files = {name: self._sources.files.get(name.rpartition("the file ")[2]) for name in names}
+        return {name: file for name, file in files.items() if file and file.is_file()}
 
     def _every_setting(self) -> Iterator[tuple[str, str, Any]]:
         sweep = self._tables.get("sweep", {})

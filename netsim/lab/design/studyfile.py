@@ -44,6 +44,7 @@ class _Outline(BaseModel):
     analyses: dict[str, _Table] | None = None
     sweep: _Table | None = None
     cases: list[_Table] | None = None
+    cluster: _Table | None = None
 
 
 def read(path: FilePath) -> Spec:

@@ -4,6 +4,7 @@ import queue
 import time
 import uuid
 import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,12 +12,36 @@ from typing import Any
 from netsim.errors import InputError
 from netsim.lab.batch import Batch, Task
 from netsim.lab.run.schedule import Schedule
+from netsim.lab.run.watch import Watch
 from netsim.lab.versions import stream_versions
 
 _TASKS_PER_THREAD = 2
 _MOST_IN_FLIGHT = 4096
 _POLL_SECONDS = 0.2
 _LOST = "the scheduler was lost: run again to go on"
+_PAUSE_SECONDS = 5.0
+"""Before a task whose workers died is tried again, since a queue's jobs expire together."""
+# What workers run. It is text because compiled code can crash another version of Python, and is
+# sent whole because they may lack netsim.
+_PROGRAM = """
+def run(expected, *arguments):
+    import importlib, socket
+
+    worker = f"a worker on {socket.gethostname()}"
+    try:
+        found = importlib.import_module("netsim.lab.versions").stream_versions()
+        run_packed = importlib.import_module("netsim.lab.batch").run_packed
+    except (ImportError, AttributeError, SyntaxError) as error:
+        return f"{worker} lacks netsim ({error}): install {expected['netsim']} on every worker"
+    for name, version in expected.items():
+        if found.get(name) != version:
+            return (
+                f"{worker} has {name} {found.get(name, 'unknown')}, and this machine has "
+                f"{version}: start both from the same environment"
+            )
+    return run_packed(*arguments)
+"""
+_CALL = "exec(program, globals()) or run(*arguments)"
 
 
 @contextmanager
@@ -38,37 +63,50 @@ def connected(client: Any) -> Iterator[Any]:
 
 
 def run_on(
-    client: Any, cells: bytes, schedule: Schedule, describe: Callable[[int], str], *, warm: bool
+    client: Any,
+    cells: bytes,
+    schedule: Schedule,
+    describe: Callable[[int], str],
+    *,
+    warm: bool = True,
+    tries: int = 3,
+    idle: str | None = None,
 ) -> Generator[tuple[Task, Batch] | None, None, None]:
     """Yield each task with its batch, and None now and then while waiting.
 
     Unless the kernels are known to be ``warm``, one replicate goes ahead alone, so that workers
-    which share a cache compile once.
+    which share a cache compile once. A task is blamed once Dask has given it up ``tries`` times.
+    ``idle`` is said while there are no workers.
     """
     from distributed import as_completed
     from distributed.comm import CommClosedError
 
-    token, work, expected = uuid.uuid4().hex, _remote_function(), stream_versions()
+    token, expected = uuid.uuid4().hex, stream_versions()
     # It fetches results in the background, so that one lost with its worker holds up no other.
     finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
     flying: dict[Any, Task] = {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # A task, where scattered data would be lost with the workers that held it.
-        study = client.submit(bytes, cells, key=f"netsim-study-{token}")
-    slots, counted = 1, -1e9
+    resting: deque[tuple[float, Task]] = deque()
+    given_up: Counter[Task] = Counter()
+    study = None
     try:
-        while schedule or flying:
+        watch = Watch(client, idle)
+        while schedule or flying or resting:
             if client.status != "running":
                 raise ConnectionError(_LOST)
-            if warm and time.monotonic() - counted > 1:
-                threads = sum(client.nthreads().values())
-                slots = min(_TASKS_PER_THREAD * max(threads, 1), _MOST_IN_FLIGHT)
-                counted = time.monotonic()
-            while schedule and len(flying) < slots:
-                task, seconds = schedule.take(slots), _task_seconds(slots) if warm else 0.0
-                arguments = (expected, token, study, [*task], seconds)
-                future = client.submit(work, *arguments, key=f"netsim-{uuid.uuid4().hex}")
+            threads = max(watch.threads(), 1)
+            slots = min(_TASKS_PER_THREAD * threads, _MOST_IN_FLIGHT) if warm else 1
+            if study is None or study.status == "error":
+                study = _sent(client, cells)
+            while len(flying) < slots:
+                if resting and resting[0][0] < time.monotonic():
+                    task = resting.popleft()[1]
+                elif schedule:
+                    task = schedule.take(slots)
+                else:
+                    break
+                arguments = [expected, token, study, [*task], _task_seconds(slots) if warm else 0.0]
+                names = {"program": _PROGRAM, "arguments": arguments}
+                future = client.submit(eval, _CALL, names, key=f"netsim-{uuid.uuid4().hex}")
                 finished.add(future)
                 flying[future] = task
             try:
@@ -76,54 +114,51 @@ def run_on(
             except queue.Empty:
                 yield None
                 continue
-            task, warm = flying.pop(future), True
+            task = flying.pop(future)
+            if _killed(result):
+                watch.threads(afresh=True)  # an unsuitable worker is the likelier cause
+                given_up[task] += 1
+                if given_up[task] < tries:
+                    resting.append((time.monotonic() + _PAUSE_SECONDS, task))
+                    continue
+            warm = True
             yield task, _batch(result, task, describe)
     except Exception as error:
         if isinstance(error, CommClosedError) or client.status != "running":
             raise ConnectionError(_LOST) from error
         raise
     finally:
-        for future in (*flying, study):
+        for future in filter(None, (*flying, study)):
             future.release()
+
+
+def _sent(client: Any, cells: bytes) -> Any:
+    """As a task, where scattered data would be lost with the workers that held it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(bytes, cells, key=f"netsim-study-{uuid.uuid4().hex}")
+
+
+def _killed(result: Any) -> bool:
+    from distributed import KilledWorker
+
+    return isinstance(result, tuple) and isinstance(result[1], KilledWorker)
 
 
 def _batch(result: Any, task: Task, describe: Callable[[int], str]) -> Batch:
     """A task's result is a batch, a worker's refusal, a cancellation or an exception's triple."""
-    from distributed import KilledWorker
-
     if isinstance(result, Batch):
         return result
     if isinstance(result, str):
         raise InputError(result)
     if isinstance(result, BaseException):
         raise ConnectionError(_LOST)
-    if isinstance(result[1], KilledWorker):
+    if _killed(result):
         raise InputError(
             f"workers keep dying on the replicates from {task.start} of "
-            f"{describe(task.cell) or 'the study'}: they crash or run out of memory"
+            f"{describe(task.cell) or 'the study'}: they crash, or run out of memory or time"
         )
     raise result[1].with_traceback(result[2])
-
-
-def _remote_function() -> Callable[..., Any]:
-    """What workers are sent. A nested function travels whole, so it runs where netsim is absent."""
-
-    def netsim_replicates(expected: dict[str, str], *arguments: Any) -> Any:
-        import importlib
-        import socket
-
-        worker = f"a worker on {socket.gethostname()}"
-        try:
-            found = importlib.import_module("netsim.lab.versions").stream_versions()
-            run_packed = importlib.import_module("netsim.lab.batch").run_packed
-        except (ImportError, AttributeError) as error:
-            return f"{worker} lacks netsim ({error}): install {expected['netsim']} on every worker"
-        for name, version in expected.items():
-            if found.get(name) != version:
-                return f"{worker} has {name} {found.get(name)}, and this machine has {version}"
-        return run_packed(*arguments)
-
-    return netsim_replicates
 
 
 def _task_seconds(slots: int) -> float:

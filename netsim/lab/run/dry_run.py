@@ -11,6 +11,7 @@ from netsim import _memory
 from netsim.lab.batch import Runner, Task
 from netsim.lab.design.cells import Design
 from netsim.lab.run.engine import remaining
+from netsim.lab.run.shards import Shard
 
 _MOST_TIMED_CELLS = 24
 _SECONDS_PER_CELL = 0.1
@@ -45,9 +46,9 @@ class DryRun:
         )
 
 
-def dry_run(design: Design, folder: Path | None) -> DryRun:
+def dry_run(design: Design, folder: Path | None, shard: Shard) -> DryRun:
     """Time some of the cells that the folder lacks, and give the others their mean."""
-    design, results, rows, schedule = remaining(design, design.empty_results(), folder)
+    design, results, rows, schedule = remaining(design, design.empty_results(), folder, shard)
     design.check_on_graphs()
     waiting, runner, timed = schedule.waiting(), Runner(design.cells), {}
     # At random, since evenly spaced cells can all have one value of a sweep.

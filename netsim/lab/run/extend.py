@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -16,24 +17,21 @@ _FREE = ("replications", "target_mcse", "sweep", "cases")
 _ABSENT = "not set"
 
 
-def differences(old: Spec, new: Spec) -> list[str]:
-    """How two studies differ, beyond their replicates, sweep values, cases and analyses."""
-    return _differences(_swept_alike(old, new), _swept_alike(new, old))
+def differences(old: dict[str, Any], before: Spec, new: dict[str, Any], now: Spec) -> str:
+    """How two studies differ, beyond their replicates, sweep values, cases and analyses.
 
-
-def edits(old: dict[str, str], new: dict[str, str]) -> list[str]:
-    """The files and functions whose hashes differ."""
-    edited = [name for name in new if old.get(name, new[name]) != new[name]]
-    return [f"{name} has been edited, or depends on something that has" for name in edited]
+    Each is given by its results' attributes and its specification.
+    """
+    return "; ".join(
+        _differences(_swept_alike(before, now), _swept_alike(now, before)) + _edits(old, new)
+    )
 
 
 def widened(old: Results, new: Results) -> Results:
     """Results that hold all that is stored and have room for all that is asked."""
+    if found := differences(old.attrs, old.spec, new.attrs, new.spec):
+        raise InputError(f"the folder holds a different study: {found}. Use another folder")
     stored, sources = json.loads(old.attrs["sources"]), json.loads(new.attrs["sources"])
-    if found := differences(old.spec, new.spec) + edits(stored, sources):
-        raise InputError(
-            f"the folder holds a different study: {'; '.join(found)}. Use another folder"
-        )
     before, now = _swept_alike(old.spec, new.spec), _swept_alike(new.spec, old.spec)
     attrs = old.attrs | {"sources": json.dumps(stored | sources, sort_keys=True)}
     spec, results = _union(before, now), old
@@ -47,14 +45,19 @@ def widened(old: Results, new: Results) -> Results:
 
 def note_versions(results: Results) -> None:
     """Before more is computed: store the libraries' versions, and say if any that matter moved."""
-    stored, current = json.loads(results.attrs["versions"]), library_versions()
-    for name in ("netsim", "numpy", "numba"):
-        if stored.get(name) != current[name]:
-            warn(
-                f"the stored results come from {name} {stored.get(name)} and this is "
-                f"{current[name]}: numbers may differ from those of an unbroken run"
-            )
+    current = library_versions()
+    for name, before, now in moved_libraries(json.loads(results.attrs["versions"]), current):
+        warn(
+            f"the stored results come from {name} {before} and this is {now}: numbers may differ "
+            "from those of an unbroken run"
+        )
     results.attrs["versions"] = json.dumps(current)
+
+
+def moved_libraries(old: Spec, new: Spec) -> list[tuple[str, Any, Any]]:
+    """The name and both versions of each library that differs, and that draws depend on."""
+    pairs = ((name, old.get(name), new.get(name)) for name in ("netsim", "numpy", "numba"))
+    return [pair for pair in pairs if pair[1] != pair[2]]
 
 
 def cells_in(whole: Spec, part: Spec) -> np.ndarray:
@@ -105,6 +108,18 @@ def _changes(old: Spec, new: Spec) -> list[str]:
 
     texts = {key: (shown(old, key), shown(new, key)) for key in old | new}
     return [f"{key} was {a[:60]} and is now {b[:60]}" for key, (a, b) in texts.items() if a != b]
+
+
+def _edits(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    before, now = json.loads(old["sources"]), json.loads(new["sources"])
+    was, is_ = (json.loads(a["versions"]).get("python", "").rpartition(".")[0] for a in (old, new))
+    return [
+        f"{name} cannot be compared between Python {was} and {is_}, so go on under {was}"
+        if was != is_ and "the function " in name
+        else f"{name} has been edited, or depends on something that has"
+        for name in now
+        if before.get(name, now[name]) != now[name]
+    ]
 
 
 def _union(old: Spec, new: Spec) -> Spec:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from netsim import _memory
 from netsim.errors import InputError
 
 _ONE_THREAD = ("OMP", "MKL", "OPENBLAS", "NUMBA")
@@ -23,6 +24,7 @@ SETTINGS = {
     "distributed.scheduler.active-memory-manager.start": False,
 }
 _DEATHS_IN_A_ROW = 8
+_WORKER_BYTES = 400_000_000
 
 
 class _Workers:
@@ -58,18 +60,41 @@ class _Workers:
         env["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         command = [sys.executable, "-P", "-m", "netsim.lab.worker"]
         # In a session of its own, Ctrl-C reaches only the run. What it prints is no result.
-        return subprocess.Popen(
-            command, 0, stdin=subprocess.PIPE, stdout=2, env=env, start_new_session=True
-        )
+        group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # which is Windows' way
+        apart: Any = {"start_new_session": True, "creationflags": group}
+        return subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=2, env=env, **apart)
 
     def _greet(self, process: Any) -> None:
-        with suppress(BrokenPipeError):
+        with suppress(OSError):  # a closed pipe, which on Windows is no BrokenPipeError
             process.stdin.write(self._greeting.encode())
 
     def _stop(self, process: Any) -> None:
         process.kill()
-        process.stdin.close()
+        with suppress(OSError):
+            process.stdin.close()
         process.wait()
+
+
+def cores() -> int:
+    """How many workers this process may start, given its job's or container's cores and memory."""
+    from dask.system import cpu_count
+
+    # Slurm does not always bind a job to the cores that it was given.
+    given = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    count = min(cpu_count(), int(given)) if given.isdecimal() else cpu_count()
+    return max(min(count, _memory.available() // _WORKER_BYTES), 1)
+
+
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """Silence the log of a cluster of our own, to which a lost worker is an error."""
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 @contextmanager
@@ -82,10 +107,9 @@ def local_cluster(count: int) -> Iterator[tuple[Any, Callable[[bool], None]]]:
         import dask
         from distributed import Client, Scheduler, SpecCluster
 
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
-        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="netsim-"))
+        stack.enter_context(quiet_dask())
+        folder = tempfile.TemporaryDirectory(prefix="netsim-", ignore_cleanup_errors=True)
+        scratch = stack.enter_context(folder)
         stack.enter_context(dask.config.set(SETTINGS | {"temporary-directory": scratch}))
         options = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
         scheduler = {"cls": Scheduler, "options": options | {"dashboard": False}}

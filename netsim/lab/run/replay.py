@@ -50,10 +50,9 @@ class Replay:
 
 def as_stored(design: Design, attrs: dict[str, Any]) -> Design:
     """A study under the rules of the run that has these attributes."""
-    spec, sources = json.loads(attrs["spec"]), json.loads(attrs["sources"])
-    design = design.under(spec)
-    if found := extend.differences(spec, design.spec) + extend.edits(sources, design.hashes):
-        raise InputError(f"the run is of a different study: {'; '.join(found)}")
+    design = design.under(spec := json.loads(attrs["spec"]))
+    if found := extend.differences(design.restated(attrs), spec, design.attrs, design.spec):
+        raise InputError(f"the run is of a different study: {found}")
     return design
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from netsim.lab.batch import DONE, NOT_RUN, Batch, Task
+from netsim.lab.run.shards import WHOLE, Shard
 from netsim.lab.store.results import Results
 
 _SHORTEST_TASK = 0.2
@@ -28,12 +29,15 @@ class Schedule:
         analyses: list[str],
         replications: int,
         target: float | None,
+        shard: Shard = WHOLE,
     ) -> None:
         self._records = {name: results.records[name] for name in analyses}
         self._rows, self._replications, self._target = rows, replications, target
         self._queue: deque[Task] = deque()
         self._queued = 0
-        self._released = [0] * len(rows)
+        stretches = [shard.stretch(cell, replications, bool(target)) for cell in range(len(rows))]
+        self._released, self._ends = map(list, zip(*stretches, strict=True))
+        self.total = sum(self._ends) - sum(self._released)
         self._unfinished = [0] * len(rows)
         self._seconds_each: dict[int, float] = {}
         self.settled = 0
@@ -47,7 +51,7 @@ class Schedule:
     def waiting(self) -> dict[int, int]:
         """How many replicates each unfinished cell may still need."""
         counts = zip(self._unfinished, self._released, strict=True)
-        return {c: n + self._replications - end for c, (n, end) in enumerate(counts) if n}
+        return {c: n + self._ends[c] - end for c, (n, end) in enumerate(counts) if n}
 
     def lacking(self, cell: int) -> tuple[str, ...]:
         """The analyses that a cell has not finished."""
@@ -80,8 +84,8 @@ class Schedule:
     def _release(self, cell: int) -> list[Task]:
         """The cell's next round that has work in it."""
         tasks: list[Task] = []
-        while not tasks and (start := self._released[cell]) < self._replications:
-            stop = self._replications
+        while not tasks and (start := self._released[cell]) < self._ends[cell]:
+            stop = self._ends[cell]
             if not self._precise_enough(cell, start):
                 stop = min(stop, start + 100 * max(start // 1000, 1)) if self._target else stop
                 tasks = self._gaps(cell, start, stop)

@@ -7,6 +7,7 @@ import json
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import PurePath
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,7 +36,7 @@ def as_tables(value: Any) -> Any:
     if isinstance(value, type) and issubclass(value, Value):
         return value.kind
     if isinstance(value, os.PathLike):
-        return os.fspath(value)
+        return value.as_posix() if isinstance(value, PurePath) else os.fspath(value)
     return {"kind": "python", "function": value} if callable(value) else value
 
 
@@ -54,7 +55,8 @@ def as_json(tables: Any) -> Any:
         return {"kind": "given", **size, "hash": graph_digest(tables)[:16]}
     if isinstance(tables, pd.DataFrame) or hasattr(tables, "dims"):
         frame = tables if isinstance(tables, pd.DataFrame) else tables.to_pandas()
-        return {"kind": "given", "shape": list(frame.shape), "hash": digest(frame.to_csv())[:16]}
+        text = frame.to_csv(lineterminator="\n")  # or each system would have its own streams
+        return {"kind": "given", "shape": list(frame.shape), "hash": digest(text)[:16]}
     return getattr(tables, "__name__", type(tables).__name__)
 
 

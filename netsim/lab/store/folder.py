@@ -9,26 +9,30 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, Self, TypeAlias
 
-import filelock
 import numpy as np
 import xarray as xr
 
 from netsim.errors import InputError, warn
 from netsim.lab.batch import Batch, Outcome
+from netsim.lab.settings.grid import Grid
 from netsim.lab.settings.spec import digest
-from netsim.lab.store.results import FORMAT_VERSION, Results
+from netsim.lab.store.disk import DRAFT, content_of, replacing
+from netsim.lab.store.results import FORMAT_VERSION, SHARDS, Results
 
+Run: TypeAlias = str | os.PathLike[str] | xr.Dataset
+"""A run's folder, its results.nc, or its Dataset."""
 RESULTS, CHECKPOINTS = "results.nc", "checkpoints"
 _CHECKPOINT_SECONDS = 1.0
 _REWRITE_SECONDS = 60.0
+_REWRITE_SHARE = 0.01
+"""The most of a run's time that goes into rewriting results.nc."""
 _PROMPT_SECONDS = 2.0
 """A run that is stopped still rewrites results.nc, if that takes no longer than this."""
-_DRAFT = ".draft"
 _CHECKPOINT = f"{'[0-9a-f]' * 12}-{'[0-9a-f]' * 32}.npz"
 
 
@@ -45,62 +49,73 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     xarray.Dataset
         Work that is not done yet is NaN, and its ``<analysis>_status`` is 0.
     """
-    given = Path(path).expanduser()
-    file = given / RESULTS if given.is_dir() else given
-    if not file.is_file():
-        raise InputError(f"there are no results at {path}: {file} does not exist")
-    dataset, batches = _read(file)
+    dataset, batches = _opened(path)
     return _gathered(dataset, batches).to_dataset() if batches else dataset
 
 
-def attributes_of(run: str | os.PathLike[str] | xr.Dataset) -> dict[str, Any]:
-    """What a run says of itself. It is given by its folder, its file or its Dataset."""
+def as_folder(path: Any) -> Path | None:
+    """Where results are to go, if anywhere."""
+    if not isinstance(path, str | os.PathLike | None):
+        raise InputError(f"expected the path of a folder for the results, not {path!r}")
+    return None if path is None else Path(path).expanduser()
+
+
+def attributes_of(run: Run) -> dict[str, Any]:
+    """What a run, or any part of its Dataset, says of itself."""
     if isinstance(run, str | os.PathLike):
-        return open_results(run).attrs
+        return _opened(run)[0].attrs
     if not isinstance(run, xr.Dataset) or not {"spec", "stream_version"} <= run.attrs.keys():
         raise InputError(f"expected the folder of a run, or its results, not {run!r:.80}")
     _name_rules(attrs := dict(run.attrs))
     return attrs
 
 
+def results_of(run: Run) -> Results:
+    """All that a run holds, sharing no memory with it."""
+    if isinstance(run, str | os.PathLike):
+        return _gathered(*_opened(run))
+    attrs = attributes_of(run)
+    spec = json.loads(attrs["spec"])
+    whole = {axis.dim: axis.coordinate for axis in Grid(spec).axes}
+    whole["replicate"] = np.arange(spec["replications"])
+    if not (
+        all(dim in run.dims and np.array_equal(run[dim], whole[dim]) for dim in whole)
+        and {"null", *(f"{name}_status" for name in spec["analyses"])} <= set(run)
+    ):
+        raise InputError("the results have been cut or joined: give them as a run returned them")
+    return Results.from_dataset(run.transpose(*whole, ...).copy(deep=True).assign_attrs(attrs))
+
+
 def stored(folder: Path) -> Results | None:
     """All that a folder holds, if it holds anything."""
-    return _gathered(*_read(folder / RESULTS)) if (folder / RESULTS).exists() else None
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out of a folder. The lock ends with the process, however that ends."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file: a run needs a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(folder / ".lock").acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"another run is writing to {folder}") from None
-    with lock:
-        yield
+    found = _read(folder / RESULTS)
+    return _gathered(*found) if found else None
 
 
 class Writer:
     """Keeps a locked folder up to date with results as they grow, for the length of a context."""
 
-    def __init__(self, folder: Path, results: Results) -> None:
-        self._folder, self._results = folder, results
+    def __init__(self, folder: Path, results: Results, check: Callable[[], None]) -> None:
+        self._folder, self._results, self._check = folder, results, check
         self._layout = _layout(json.dumps(results.spec))
         self._unsaved: list[Batch] = []
         self._behind = False
         self._next_checkpoint = self._next_rewrite = self._rewrite_took = 0.0
 
     def __enter__(self) -> Self:
-        if not (self._folder / RESULTS).exists():
+        try:
+            (self._folder / RESULTS).stat()
+        except FileNotFoundError:
             _remove_checkpoints(self._folder)  # nothing says which study they are of
+        with suppress(OSError):  # a killed run's, which may be what fills the disk
+            for draft in self._folder.glob(f"{RESULTS}*{DRAFT}"):
+                draft.unlink()
         self._rewrite()
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if error:
-            with suppress(OSError):  # the first error is the one to tell
+            with suppress(OSError, InputError):  # the first error is the one to tell
                 self._checkpoint()
                 if self._behind and self._rewrite_took < _PROMPT_SECONDS:
                     self._rewrite()
@@ -117,7 +132,12 @@ class Writer:
         if time.monotonic() >= self._next_checkpoint:
             self._checkpoint()
             if self._behind and time.monotonic() >= self._next_rewrite:
-                self._rewrite()
+                try:
+                    self._rewrite()
+                except OSError as error:
+                    self._next_rewrite = time.monotonic() + 10 * _REWRITE_SECONDS
+                    why = str(error).partition(". Earlier")[0]
+                    warn(f"{why}. The run goes on, and keeps its work in checkpoints", UserWarning)
 
     def _checkpoint(self) -> None:
         """Save the batches that are not on disk yet."""
@@ -130,7 +150,7 @@ class Writer:
                 numbers += [outcome.values.ravel(), outcome.reason, outcome.warning]
         text = np.frombuffer(json.dumps(index).encode(), np.uint8)
         file = self._folder / CHECKPOINTS / f"{self._layout}-{uuid.uuid4().hex}.npz"
-        with _replacing(file) as stream:
+        with replacing(file, self._check) as stream:
             np.savez(stream, index=text, numbers=np.concatenate(numbers))
         self._unsaved.clear()
         self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
@@ -138,13 +158,16 @@ class Writer:
     def _rewrite(self) -> None:
         """Put everything into results.nc, after which the checkpoints are not needed."""
         began, content = time.monotonic(), io.BytesIO()
+        dataset = self._results.to_dataset()
         # In memory first, since HDF5 crashes the process when a disk or a quota is full.
-        self._results.to_dataset().to_netcdf(content, engine="h5netcdf")
-        with _replacing(self._folder / RESULTS) as stream:
+        dataset.to_netcdf(content, engine="h5netcdf", encoding=_encoding(dataset))
+        with replacing(self._folder / RESULTS, self._check) as stream:
             stream.write(content.getbuffer())
         _remove_checkpoints(self._folder)
         self._behind, self._rewrite_took = False, time.monotonic() - began
-        self._next_rewrite = time.monotonic() + max(_REWRITE_SECONDS, 100 * self._rewrite_took)
+        self._next_rewrite = time.monotonic() + max(
+            _REWRITE_SECONDS, self._rewrite_took / _REWRITE_SHARE
+        )
 
 
 def _remove_checkpoints(folder: Path) -> None:
@@ -155,22 +178,14 @@ def _remove_checkpoints(folder: Path) -> None:
         (folder / CHECKPOINTS).rmdir()
 
 
-@contextmanager
-def _replacing(file: Path) -> Iterator[BinaryIO]:
-    draft = file.with_name(file.name + _DRAFT)
-    try:
-        file.parent.mkdir(exist_ok=True)
-        with draft.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(draft, file)
-    except OSError as error:
-        raise OSError(
-            f"cannot write {file}: {error.strerror}. Earlier results are intact: run again to go on"
-        ) from error
-    finally:
-        draft.unlink(missing_ok=True)
+def _encoding(dataset: xr.Dataset) -> dict[Any, Any]:
+    """A shard has the whole study's layout, and is nearly all gaps, which pack to nothing."""
+    packed = [name for name in dataset.variables if "replicate" in dataset[name].dims]
+    return {
+        name: {"zlib": True, "complevel": 1, "shuffle": True}
+        for name in packed
+        if SHARDS in dataset.attrs
+    }
 
 
 def _layout(spec: str) -> str:
@@ -178,17 +193,29 @@ def _layout(spec: str) -> str:
     return digest(spec)[:12]
 
 
-def _read(file: Path) -> tuple[xr.Dataset, list[Batch]]:
+def _opened(path: str | os.PathLike[str]) -> tuple[xr.Dataset, list[Batch]]:
+    given = Path(path).expanduser()
+    file = given if given.is_file() else given / RESULTS
+    if not (found := _read(file)):
+        raise InputError(
+            f"there are no results at {path}: {file if given.is_dir() else given} does not exist"
+        )
+    return found
+
+
+def _read(file: Path) -> tuple[xr.Dataset, list[Batch]] | None:
     # Checkpoints first: if a run removes them meanwhile, results.nc holds them by then.
-    files = sorted((file.parent / CHECKPOINTS).glob(_CHECKPOINT)) if file.name == RESULTS else []
-    checkpoints = {path.name: _read_checkpoint(path) for path in files}
+    checkpoints = {path.name: _read_checkpoint(path) for path in _checkpoints_beside(file)}
+    # From memory, so that HDF5 takes no lock, and the disk's faults do not pass for damage.
+    if (content := content_of(file)) is None:
+        return None
     try:
-        dataset = xr.load_dataset(file, engine="h5netcdf")
+        dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
         version = int(dataset.attrs["format_version"])
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(
-            f"{file} is damaged, or is not the results of a study ({error}): "
-            "remove it to start again"
+            f"{file} is damaged, is still being copied, or is not the results of a study "
+            f"({error!s:.120}). It was left as it is: restore a copy, or use another folder"
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(
@@ -208,12 +235,23 @@ def _name_rules(attrs: dict[str, Any]) -> None:
     attrs["spec"] = json.dumps(json.loads(attrs["spec"]) | rules)
 
 
-def _read_checkpoint(file: Path) -> list[Batch]:
+def _checkpoints_beside(file: Path) -> list[Path]:
+    """Not by ``glob``, to which a folder that cannot be read is an empty one."""
     try:
-        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-            index, numbers = json.loads(arrays["index"].tobytes()), arrays["numbers"]
-    except FileNotFoundError:
+        files = (file.parent / CHECKPOINTS).iterdir() if file.name == RESULTS else ()
+        return sorted(path for path in files if path.match(_CHECKPOINT))
+    except (FileNotFoundError, NotADirectoryError):
         return []
+
+
+def _read_checkpoint(file: Path) -> list[Batch]:
+    if (content := content_of(file)) is None:
+        return []
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            index, numbers = json.loads(arrays["index"].tobytes()), arrays["numbers"]
+    except MemoryError:
+        raise
     except Exception:  # a damaged archive can raise almost anything
         warn(f"{file} is damaged: its replicates count as not run")
         return []

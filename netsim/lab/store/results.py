@@ -16,6 +16,8 @@ from netsim.lab.settings.spec import Spec
 
 FORMAT_VERSION = 1
 NOTES = ("reason", "warning")
+SHARDS = "shards"
+"""The attribute that lists the shards which a folder is for, if it is not for the whole study."""
 BOOKKEEPING_BYTES = 9
 COPIES = 3
 """While results are saved, memory holds the records, their Dataset and the file's content."""
@@ -54,12 +56,24 @@ class Records:
         # Last, so that an interruption leaves these replicates not run.
         self.status[where] = np.where(outcome.reason, FAILED, DONE)
 
-    def copy(self, other: "Records", source: tuple[Any, slice], target: tuple[Any, slice]) -> None:
+    def copy(self, other: "Records", source: tuple[Any, Any], target: tuple[Any, Any]) -> None:
         for column, values in other.columns.items():
             self.columns[column][target] = values[source]
         for note in NOTES:
             self._note(note, target, other.codes[note][source], list(other.messages[note]))
         self.status[target] = other.status[source]
+
+    def fill(self, other: "Records", rows: np.ndarray) -> int:
+        """Take what is not run here from records whose cells are ``rows``. Count disagreements."""
+        cells, replicates = theirs = np.nonzero(other.status)
+        mine = rows[cells], replicates
+        new = self.status[mine] == NOT_RUN
+        same = self.status[mine] == other.status[theirs]
+        source, target = (cells[new], replicates[new]), (mine[0][new], replicates[new])
+        for column, values in other.columns.items():
+            same &= agree(self.columns[column][mine], values[theirs])
+        self.copy(other, source, target)
+        return int((~new & ~same).sum())
 
     def _note(self, note: str, where: Any, codes: np.ndarray, messages: list[str]) -> None:
         known, recoded = self.messages[note], np.zeros(len(messages) + 1, np.int32)
@@ -104,6 +118,10 @@ class Results:
         self.describe(other, source, target)
         for name in self.records.keys() & other.records.keys():
             self.records[name].copy(other.records[name], (source, both), (target, both))
+
+    def fill(self, other: "Results", rows: np.ndarray) -> int:
+        """As `Records.fill`, for every analysis of other results, which these have room for."""
+        return sum(self.records[name].fill(each, rows) for name, each in other.records.items())
 
     def describe(self, other: "Results", source: Any, target: Any) -> None:
         """As `copy`, but only what is known before any replicate has run."""
@@ -187,6 +205,11 @@ class Results:
                 if not isinstance(column, str):
                     found.setdefault(column[1], set()).add(column[2])
         return {dim: sorted(labels, key=_label_order) for dim, labels in sorted(found.items())}
+
+
+def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Where results are the same, but for how two processors round and where solvers stop."""
+    return np.isclose(one, other, rtol=1e-4, atol=1e-8, equal_nan=True)
 
 
 def _stacked(parts: list[np.ndarray | None], shape: tuple[int, ...]) -> np.ndarray:

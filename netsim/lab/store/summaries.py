@@ -18,6 +18,7 @@ from netsim import _checks
 from netsim.errors import InputError, warn
 from netsim.lab.batch import DONE, NOT_RUN
 from netsim.lab.store.nulls import Null, cell_grid, null_by_test, null_cells, null_partners
+from netsim.lab.store.repeats import counted_once
 
 LEVELS = (0.10, 0.05, 0.01)
 BOOKKEEPING = {"status", "reason", "warning"}
@@ -323,17 +324,18 @@ def valid_values(results: xr.Dataset, variable: str) -> xr.DataArray:
 
 
 def check_results(results: Any) -> xr.Dataset:
-    """The results of a study, and nothing else."""
+    """The results of a study, with each replicate once, and nothing else."""
     if not isinstance(results, xr.Dataset) or not analyses_with(results, "status"):
         raise InputError("results must be the Dataset from Study.run or open_results")
     if not results.sizes.get("replicate"):
         raise InputError("the results hold no replicates to summarise")
-    return results
+    return counted_once(results)
 
 
 def _clear_of(results: Any, *names: str) -> xr.Dataset:
     """Checked results, in which no swept setting has a name that the summary needs."""
-    taken = {"analysis", "valid", *names} & set(check_results(results).coords)
+    results = check_results(results)
+    taken = {"analysis", "valid", *names} & set(results.coords)
     return results.rename({name: f"swept_{name}" for name in taken})
 
 

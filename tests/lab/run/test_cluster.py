@@ -1,6 +1,7 @@
 """A real ``dask scheduler`` and two ``dask worker`` processes, on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -8,14 +9,16 @@ import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import dask
 import pytest
-from distributed import Client
+from distributed import Client, KilledWorker
 from study_cases import assert_same, drift_study, environment, field_study, run, wait_for
 
 import netsim as ns
 from netsim.lab.run import cluster as cluster_module
+from netsim.lab.run import watch
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -29,8 +32,8 @@ class Cluster:
         self.workers = []
         self.address = wait_for(self._address)
 
-    def add_worker(self):
-        self.workers.append(self._start("worker", "--no-nanny", "--nthreads", "2"))
+    def add_worker(self, python=sys.executable):
+        self.workers.append(self._start("worker", "--no-nanny", "--nthreads", "2", python=python))
 
     def _address(self):
         try:
@@ -38,9 +41,9 @@ class Cluster:
         except (OSError, ValueError):
             return None
 
-    def _start(self, *words):
+    def _start(self, *words, python=sys.executable):
         process = subprocess.Popen(
-            [sys.executable, "-m", "dask", *words, *LOOPBACK, "--scheduler-file", "scheduler.json"],
+            [python, "-m", "dask", *words, *LOOPBACK, "--scheduler-file", "scheduler.json"],
             cwd=self._folder,
             env=environment(
                 CALLS=self._folder / "calls",
@@ -112,7 +115,8 @@ def test_the_study_is_sent_once_and_few_tasks_are_in_flight(client, monkeypatch)
     sizes, flying, submit, batch = [], [0], client.submit, cluster_module._batch
 
     def submitted(function, *arguments, **options):
-        sizes.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
+        sent = arguments if function is bytes else arguments[-1]["arguments"]
+        sizes.append(sum(len(each) for each in sent if isinstance(each, bytes)))
         flying.append(flying[-1] + (function is not bytes))
         return submit(function, *arguments, **options)
 
@@ -147,8 +151,13 @@ def test_moved_limits_reach_the_workers(client, monkeypatch):
             "import sys; del sys.modules['netsim.lab.versions']",
             "a worker on .* lacks netsim",
         ),
+        (
+            "import netsim.lab.versions as v; v.real, v._checkout = v._checkout, lambda: 'other'",
+            "import netsim.lab.versions as v; v._checkout = v.real",
+            "a worker on .* has the netsim checkout other",
+        ),
     ],
-    ids=["another version", "no netsim"],
+    ids=["another version", "no netsim", "another checkout"],
 )
 def test_unsuitable_workers_are_named(client, change, undo, message):
     client.run(exec, change, {})
@@ -157,6 +166,106 @@ def test_unsuitable_workers_are_named(client, change, undo, message):
             field_study().run(client=client)
     finally:
         client.run(exec, undo, {})
+
+
+@contextmanager
+def claiming(client, package, version):
+    """As if one worker had told the scheduler of this version when it joined."""
+
+    def claim(dask_scheduler, version):
+        packages = next(iter(dask_scheduler.workers.values())).versions["packages"]
+        real, packages[package] = packages[package], version
+        return real
+
+    real = client.run_on_scheduler(claim, version=version)
+    try:
+        yield
+    finally:
+        client.run_on_scheduler(claim, version=real)
+
+
+@pytest.mark.parametrize(
+    ("package", "version", "said"),
+    [("python", "3.9.1.final.0", "Python 3.9"), ("distributed", "2024.3.0", "distributed 2024.3")],
+)
+def test_another_python_or_dask_is_named_before_any_work(
+    package, version, said, client, monkeypatch
+):
+    monkeypatch.setattr(client, "submit", lambda *_, **__: pytest.fail("work was sent"))
+    message = f"the worker at tcp://127.0.0.1:.* has {said}, and this machine has"
+    with claiming(client, package, version), pytest.raises(ns.InputError, match=message):
+        field_study().run(client=client)
+
+
+def test_workers_are_checked_as_they_join(client, monkeypatch):
+    with claiming(client, "dask", "2024.3.0"):
+        with monkeypatch.context() as patch:
+            patch.setattr(client, "nthreads", dict)
+            watching = watch.Watch(client, None)
+            assert watching.threads() == 0
+        with pytest.raises(ns.InputError, match=r"has dask 2024\.3"):
+            wait_for(watching.threads)
+
+
+def test_no_compiled_code_is_sent_before_a_worker_has_compared_pythons(client, monkeypatch):
+    sent, submit = [], client.submit
+
+    def submitted(function, *arguments, **options):
+        sent.append(function)
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", submitted)
+    ours = cluster_module.stream_versions()
+    monkeypatch.setattr(cluster_module, "stream_versions", lambda: ours | {"Python": "3.9"})
+    with pytest.raises(ns.InputError, match=r"has Python 3\.\d+, and this machine has 3\.9"):
+        field_study().run(client=client)
+    assert set(sent) == {bytes, eval}
+
+
+@pytest.mark.parametrize("deaths", [2, 3])
+def test_jobs_that_expire_together_are_not_blamed_on_the_study(deaths, client, monkeypatch):
+    submit, left = client.submit, [deaths]
+
+    def killed():
+        raise KilledWorker("task", SimpleNamespace(address="here"), 3)
+
+    def submitted(function, *arguments, **options):
+        if function is eval and arguments[-1]["arguments"][3][:2] == [0, 0] and left[0]:
+            left[0] -= 1
+            return submit(killed, **options)
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", submitted)
+    monkeypatch.setattr(cluster_module, "_PAUSE_SECONDS", 0)
+    if deaths == 2:
+        assert_same(field_study().run(client=client), run(field_study()))
+    else:
+        with pytest.raises(
+            ns.InputError, match="keep dying on the replicates from 0 of network = 0"
+        ):
+            field_study().run(client=client)
+    assert left == [0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("late", [False, True], ids=["from the start", "joining later"])
+@pytest.mark.filterwarnings("ignore")
+def test_a_real_worker_of_another_environment_is_named(late, tmp_path, long_file):
+    """NETSIM_OTHER_PYTHON has netsim with another Python or Dask, as .ci/dependencies makes."""
+    if not (python := os.environ.get("NETSIM_OTHER_PYTHON")):
+        pytest.skip("NETSIM_OTHER_PYTHON is not set")
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
+        own = Cluster(tmp_path, stack)
+        own.add_worker(sys.executable if late else python)
+        with own.crawling() as busy:
+            running = pool.submit(ns.Study.from_toml(long_file).run, client=own.address)
+            if late:
+                wait_for(busy)
+                own.add_worker(python)
+            with pytest.raises(
+                ns.InputError, match=r"worker .* has (Python|dask) [\d.]+, and this"
+            ):
+                running.result()
 
 
 def test_a_worker_killed_mid_run_changes_no_number(cluster, client, long_file):
@@ -189,6 +298,24 @@ def test_a_lost_scheduler_is_an_error_that_keeps_finished_work(tmp_path, long_fi
         with own.crawling(), pytest.raises(ConnectionError, match="run again to go on"):
             study.run(out, client=own.address)
     assert (ns.open_results(out).own_status == 1).any()
+
+
+def test_a_cluster_whose_last_worker_has_left_says_so(cluster, client, long_file, monkeypatch):
+    monkeypatch.setattr(watch, "_FIRST_WORD_SECONDS", 0.1)
+    monkeypatch.setattr(watch, "_REMINDER_SECONDS", 1)
+    said, study = [], ns.Study.from_toml(long_file)
+    monkeypatch.setattr(watch, "warn", lambda message, _: said.append(message))
+    with ThreadPoolExecutor() as pool:
+        with cluster.crawling() as busy:
+            running = pool.submit(study.run, client=client)
+            wait_for(busy)
+            assert not said
+            for worker in cluster.workers:
+                worker.kill()
+            wait_for(lambda: len(said) > 1 or running.done())
+        cluster.add_worker()
+        assert_same(running.result(), run(study))
+    assert all("has no workers" in each and "submit more" in each for each in said)
 
 
 def test_a_scheduler_that_is_not_there():

@@ -78,8 +78,10 @@ def long_run(long_file):
 def test_a_killed_run_ends_its_workers_and_resumes_in_one_process(long_run, computed):
     with pytest.raises(ns.InputError, match="another run is writing"):
         run(long_run.study, long_run.out)
+    assert f"process {long_run.process.pid} on " in ns.run_status(long_run.out).writer
     long_run.process.kill()
     long_run.process.wait()
+    assert "Stopped" in repr(ns.run_status(long_run.out))
     wait_for(lambda: all(map(has_ended, long_run.workers)))
     stored = long_run.stored()
     resumed = run(long_run.study, long_run.out)
@@ -97,12 +99,17 @@ def test_a_killed_worker_changes_no_number(long_run):
     assert_same(ns.open_results(long_run.out), run(long_run.study))
 
 
-def test_ctrl_c_leaves_no_process_of_a_cluster_that_is_on_loopback_only(long_run):
+@pytest.mark.parametrize(
+    "stop",
+    [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)],
+    ids=["Ctrl-C", "wall time"],
+)
+def test_a_stop_leaves_no_process_of_a_cluster_that_is_on_loopback_only(stop, long_run):
     sockets = [s for p in (long_run.process, *long_run.workers) for s in p.net_connections()]
     assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
-    long_run.process.send_signal(signal.SIGINT)
+    long_run.process.send_signal(stop)
     _, said = long_run.process.communicate(timeout=300)
-    assert long_run.process.returncode == 130
+    assert long_run.process.returncode == 128 + stop
     assert "the same command goes on" in said
     assert "Traceback" not in said
     assert all(map(has_ended, long_run.workers))

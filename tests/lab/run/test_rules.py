@@ -116,3 +116,16 @@ def test_a_run_of_the_first_release_has_stream_1_and_defaults_1(upgrade, tmp_pat
     study.replay(0, xr.load_dataset(folder / "results.nc"))
     assert run(study, folder).defaults_version == 1
     assert used == {(1, 1)}
+
+
+def test_shards_keep_their_rules_and_other_rules_are_never_merged(upgrade, tmp_path):
+    study, expected = field_study(), run(field_study())
+    run(study.replace(replications=1), tmp_path / "old")
+    upgrade()
+    study.run(tmp_path / "old", shard="1/2", workers=1)
+    study.run(tmp_path / "new", shard="2/2", workers=1)
+    with pytest.raises(ns.InputError, match=f"old with stream = {STREAM} and .* never mixed"):
+        ns.merge_results([tmp_path / "old", tmp_path / "new"], tmp_path / "all")
+    assert not (tmp_path / "all").exists()
+    other = study.replace(stream=STREAM, defaults=DEFAULTS).run(shard="2/2", workers=1)
+    xr.testing.assert_identical(ns.merge_results([tmp_path / "old", other]), expected)
