@@ -1,3 +1,4 @@
+from .changing import ChangingGraph as ChangingGraph
 from .convert import as_graph as as_graph
 from .graph import Graph as Graph
 from .nearby import complete as complete

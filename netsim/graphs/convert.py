@@ -1,7 +1,7 @@
 """Graphs of other libraries, taken wherever a Graph is. None of them is imported here."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,29 +11,36 @@ from scipy import sparse
 from netsim import _checks
 from netsim._types import GraphLike
 from netsim.errors import InputError, warn
-from netsim.graphs.graph import Graph
+from netsim.graphs.changing import ChangingGraph
+from netsim.graphs.graph import Graph, natural_order
 from netsim.graphs.matrices import from_labelled_matrix, from_matrix
 from netsim.labelled import headers
-from netsim.labelled.frames import ToNumbers, frame_numbers
+from netsim.labelled.dates import UNSAID, Spelling, as_times
+from netsim.labelled.frames import ToNumbers, frame_numbers, reads_as_times
+from netsim.labelled.labels import whole_labels
+from netsim.labelled.times import shown
 
 
-def as_graph(graph: GraphLike, *, directed: bool = False) -> Graph:
+def as_graph(graph: GraphLike, *, directed: bool = False, changing: bool | None = None) -> Graph:
     """The Graph that an object stands for.
 
     Parameters
     ----------
     graph : object
         A Graph; a graph of NetworkX, igraph or libpysal; an adjacency matrix from NumPy, SciPy,
-        pandas or xarray; a DataFrame or list of edges; or a mapping from node to neighbours.
+        pandas or xarray; a DataFrame or list of edges; a mapping from node to neighbours; or a
+        mapping from starting time to any of these, for a graph that changes.
     directed : bool
         For matrices, tables, lists and mappings, which do not say so themselves.
+    changing : bool, optional
+        Whether the column ``time`` of a table of edges tells when each graph starts, as is assumed
+        with a warning. False gives one graph of every edge.
     """
-    if isinstance(graph, Graph):
-        return graph
-    return _converted(graph, directed)
+    built = graph if isinstance(graph, Graph) else _converted(graph, directed, changing)
+    return built.union if changing is False and isinstance(built, ChangingGraph) else built
 
 
-def _converted(graph: Any, directed: bool) -> Graph:
+def _converted(graph: Any, directed: bool, changing: bool | None) -> Graph:
     libraries = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
     for library in libraries & _CONVERTERS.keys():
         return _CONVERTERS[library](graph)
@@ -45,10 +52,12 @@ def _converted(graph: Any, directed: bool) -> Graph:
         named = graph.index.dtype.kind != "i" and set(graph.index) == set(graph.columns)
         if square and (named or is_adjacency(graph)):
             return from_labelled_matrix(graph, directed)
-        return from_edge_table(graph, directed)
+        return from_edge_table(graph, directed, changing=changing)
     if sparse.issparse(graph):
         return from_matrix(graph, None, directed)
     if isinstance(graph, Mapping):
+        if _holds_graphs(graph):
+            return _from_graphs(graph, directed)
         return _from_neighbours(graph, directed)
     if isinstance(graph, str | os.PathLike):
         raise InputError(f"{os.fspath(graph)!r} is not a graph: read a file with read_graph(path)")
@@ -75,9 +84,15 @@ def is_adjacency(cells: Any) -> bool:
 
 
 def from_edge_table(
-    frame: pd.DataFrame, directed: bool = False, to_numbers: ToNumbers = frame_numbers
+    frame: pd.DataFrame,
+    directed: bool = False,
+    to_numbers: ToNumbers = frame_numbers,
+    *,
+    changing: bool | None = None,
+    spelling: Spelling = UNSAID,
 ) -> Graph:
     """The graph of a table with a row for each edge, under any of the usual headers."""
+    frame, starts = _split_starts(frame, changing)
     ends, found = headers.likely_ends(frame.columns), headers.find_measures(frame.columns)
     rest = [k for k in range(frame.shape[1]) if k not in (*found.values(), *ends)]
     guessed = headers.find_ends(frame.columns) is None
@@ -92,9 +107,84 @@ def from_edge_table(
         warn(f"left out the edges' {_checks.listing(unused)}: only 'weight' and 'distance' count")
     table = frame.iloc[:, ends].set_axis(["source", "target"], axis=1)
     numbers = to_numbers(frame.iloc[:, list(found.values())])
-    return Graph.from_edges(
-        table.assign(**dict(zip(found, numbers.T, strict=True))), None, directed
-    )
+    table = table.assign(**dict(zip(found, numbers.T, strict=True)))
+    if starts is None:
+        return Graph.from_edges(table, None, directed)
+    if changing is None:
+        warn(
+            f"took the edges' {starts.name!r} for the start of each graph: give changing=True to "
+            "say so, or changing=False for one graph of them all"
+        )
+    # A row without ends stands for a graph without edges.
+    listed = table[["source", "target"]].notna().any(axis=1).to_numpy()
+    ends_seen = whole_labels(pd.Series(table.iloc[listed, :2].to_numpy().ravel()).dropna())
+    nodes = natural_order(pd.Index(ends_seen.unique(), tupleize_cols=False))
+    graphs = {
+        start: Graph.from_edges(table.iloc[rows[listed[rows]]], nodes, directed)
+        for start, rows in _rows_by_start(starts, spelling).items()
+    }
+    return ChangingGraph(graphs).union if changing is False else ChangingGraph(graphs)
+
+
+def _split_starts(
+    frame: pd.DataFrame, changing: bool | None
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """The edges without their column of starting times, and that column."""
+    column = headers.find(frame.columns, headers.TIME if changing else ["time"])
+    if column is None and changing:
+        raise InputError("a graph that changes needs a column 'time' beside its edges")
+    if column is None or frame.shape[1] < 3:
+        return frame, None
+    starts, rest = frame.iloc[:, column], frame.iloc[:, np.arange(frame.shape[1]) != column]
+    if not changing and not reads_as_times(starts):
+        return frame, None
+    return rest, starts
+
+
+def _rows_by_start(starts: pd.Series, spelling: Spelling) -> dict[Any, np.ndarray]:
+    """Weeks and months stay as they are written, for the series to settle their calendar."""
+    times = as_times(starts, spelling)
+    days = starts.astype(str).str.count(r"\d").min() > 6 or starts.dtype.kind == "M"
+    if times.dtype.kind == "M" and not days and spelling == UNSAID:
+        times = pd.Index(starts)
+    codes, distinct = pd.factorize(times)
+    rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return dict(zip(distinct.tolist(), rows, strict=True))
+
+
+def _holds_graphs(mapping: Mapping[Any, Any]) -> bool:
+    """Whether a mapping is from times to graphs, and not from nodes to their neighbours."""
+
+    def is_graph(value: Any) -> bool:
+        if isinstance(value, Graph) or getattr(value, "ndim", 1) == 2:
+            return True
+        if hasattr(value, "is_directed") or hasattr(value, "neighbors"):
+            return not isinstance(value, pd.Series)
+        if isinstance(value, Mapping):
+            inner = next(iter(value.values()), None)
+            # NetworkX nests each edge's attributes under its two ends.
+            attributes = isinstance(inner, Mapping) and all(key in mapping for key in value)
+            return isinstance(inner, Iterable) and not isinstance(inner, str) and not attributes
+        first = next(iter(value), None) if isinstance(value, Collection) else None
+        return isinstance(first, list | tuple | np.ndarray)
+
+    tuples = any(isinstance(key, tuple) for key in mapping)  # labels, as of a grid's nodes
+    return not tuples and any(map(is_graph, mapping.values()))
+
+
+def _from_graphs(graphs: Mapping[Any, Any], directed: bool) -> Graph:
+    built: dict[int, Graph] = {}
+    for start, graph in graphs.items():
+        empty = isinstance(graph, list | tuple | set | dict | pd.DataFrame) and not len(graph)
+        if id(graph) not in built and not empty:
+            try:
+                built[id(graph)] = as_graph(graph, directed=directed)
+            except InputError as error:
+                raise InputError(f"the graph from {shown(start)}: {error}") from None
+    if not built:
+        raise InputError("the graph has no nodes")
+    no_edges = Graph.from_edges([], next(iter(built.values())).labels)
+    return ChangingGraph({start: built.get(id(graph), no_edges) for start, graph in graphs.items()})
 
 
 def _from_neighbours(neighbours: Mapping[Any, Any], directed: bool) -> Graph:

@@ -125,7 +125,7 @@ class Graph:
             where = place(table.index, int(np.argmin(codes)) // 2)
             raise InputError(f"the edge in {where} lacks its source or its target")
         named = pd.Index(list(seen), tupleize_cols=False)
-        labels = _natural_order(named) if nodes is None else as_labels(nodes)
+        labels = natural_order(named) if nodes is None else as_labels(nodes)
         if labels.empty:
             raise InputError("the graph has no nodes")
         require_nodes(len(labels))
@@ -241,6 +241,10 @@ class Graph:
             graph._nodes = self._nodes.set_axis(graph._labels)
         return graph
 
+    def _history(self) -> list[str]:
+        """What else tells this graph from another with the same edges."""
+        return []
+
     def __eq__(self, other: object) -> bool:
         return (
             graph_digest(self) == graph_digest(other)
@@ -284,7 +288,7 @@ def graph_digest(graph: Graph) -> str:
     def compute() -> str:
         matrix, numbers = graph._adjacency, graph.nodes.select_dtypes("number")
         names = [graph._directed, list(as_text(graph._labels)), list(as_text(numbers.columns))]
-        digest = hashlib.sha256(repr(names).encode())
+        digest = hashlib.sha256(repr(names + graph._history()).encode())
         for part in (matrix.indptr, matrix.indices, matrix.data, graph._lengths, numbers):
             digest.update(b"" if part is None else np.asarray(part, "<f8").tobytes())
         return digest.hexdigest()
@@ -375,7 +379,8 @@ def _edge_values(
     return values
 
 
-def _natural_order(labels: pd.Index) -> pd.Index:
+def natural_order(labels: pd.Index) -> pd.Index:
+    """Distinct labels: sorted if they are whole numbers, and otherwise as they come."""
     labels = labels[~as_text(labels).duplicated()]
     texts = as_text(labels)
     if all(text.removeprefix("-").isdecimal() and len(text) < 19 for text in texts):

@@ -26,6 +26,7 @@ def read_graph(
     path: FilePath,
     directed: bool = False,
     *,
+    changing: bool | None = None,
     header: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -47,20 +48,22 @@ def read_graph(
     decimal, encoding, name : str, optional
         As in `read_series`.
     """
-    check_options(decimal, directed=directed, header=header)
+    check_options(decimal, directed=directed, header=header, changing=changing)
     with reading(path):
         held = load(path, name, encoding)
         if isinstance(held, Table):
             numbers = partial(to_numbers, delimiter=held.delimiter, decimal=decimal)
-            graph = _from_table(held, directed, header, numbers)
+            graph = _from_table(held, directed, header, numbers, changing)
         elif isinstance(held, Labelled):
             graph = from_matrix(*held, directed)
         else:
-            graph = as_graph(held, directed=directed)
+            graph = as_graph(held, directed=directed, changing=changing)
         return with_text_labels(graph)
 
 
-def _from_table(table: Table, directed: bool, header: bool | None, numbers: ToNumbers) -> Graph:
+def _from_table(
+    table: Table, directed: bool, header: bool | None, numbers: ToNumbers, changing: bool | None
+) -> Graph:
     named = [row for row, cells in enumerate(table.cells[:10]) if headers.find_ends(cells)]
     if named and header is None:
         if named[0]:
@@ -78,7 +81,7 @@ def _from_table(table: Table, directed: bool, header: bool | None, numbers: ToNu
     ends = headers.likely_ends(frame.columns)
     both = labels(pd.Series(frame.iloc[:, ends].to_numpy().ravel(), dtype=object))
     frame.iloc[:, ends] = both.mask(both == "").to_numpy().reshape(len(frame), -1)
-    return from_edge_table(frame, directed, numbers)
+    return from_edge_table(frame, directed, numbers, changing=changing)
 
 
 def _matrix(table: Table, numbers: ToNumbers) -> pd.DataFrame | None:

@@ -1,147 +1,228 @@
-"""Times written as text."""
+"""From what a time column holds to numbers or dates. A week, month or quarter is its first day."""
 
 import re
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from dateutil import parser
+from epiweeks import Week
 
 from netsim.errors import InputError, warn
+from netsim.labelled import headers
 from netsim.labelled.times import is_even
 
-_NUMBER = r"(?:(?:t|time|step|period|day|week|month|year)[ _.]?)?([-+]?\d+(?:[.,]\d+)?(?:e\+?\d+)?)"
+Calendar: TypeAlias = Literal["iso", "mmwr"]
+
+_NUMBER = r"(?:(?:t|time|step|period|day|week|month|year|k?w)[ _.]?)?"
+_NUMBER += r"([-+]?\d+(?:[.,]\d+)?(?:e\+?\d+)?)"
 _CLOCK = r"(?:[ T]+\d\d?:\d\d.*)?"
+_ZONE = r"(?<=\d)\s*(?:Z|UTC|GMT)?(?:(?<=Z)|(?<=UTC)|(?<=GMT)|[-+]\d\d(?::?\d\d)?)$"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>\d{4})"
+_WEEK = r"[-_ /]?(?:[KCE]?W|week|wk|S)[-_ ]?"
 _FLAGS = re.IGNORECASE | re.ASCII
 
 
-class NotTimes(InputError):
-    """Hardly any of the texts is written like a time."""
+class Spelling(NamedTuple):
+    """What settles a time that could be read in two ways. None leaves it to the times."""
+
+    dayfirst: bool | None = None
+    calendar: str | None = None
+    unit: str | None = None
+    """Whether 2021-02 and 202102 are a "week" or a "month"."""
+
+    def under(self, heading: object) -> "Spelling":
+        """With what a header such as ``MMWR week`` says."""
+        name, unit = headers.folded(heading), headers.unit_of(heading)
+        named = "mmwr" if "mmwr" in name else "iso" if name.startswith("iso") else None
+        unit = self.unit or (unit if unit in ("week", "month") else None)
+        return Spelling(self.dayfirst, self.calendar or named, unit)
 
 
-def parse_times(texts: pd.Series, dayfirst: bool | None, place: Callable[[int], str]) -> pd.Index:
-    """Numbers or dates. A week, month or quarter becomes its first day.
+UNSAID = Spelling()
 
-    All must be written in one way. ``place`` names a row for a message.
-    """
-    codes, unique = pd.factorize(texts.to_numpy(object))
-    distinct = [text.strip() for text in unique]
-    if all(re.fullmatch("[0-9]{1,5}", text) for text in distinct):  # the usual case, and quick
-        return pd.Index(np.array(distinct, np.int64)[codes])
-    pattern = max(_WAYS, key=lambda way: _written(distinct[:50], way).sum())
-    written = _written(distinct, pattern)
-    if written.mean() < 0.5:
-        raise NotTimes(f"{distinct[written.argmin()]!r} is not a number or a date")
-    parts = pd.Series(distinct, dtype=object)[written].str.extract(f"^(?:{pattern})$", _FLAGS)
-    times = pd.Index(_WAYS[pattern](parts, dayfirst).reindex(range(len(distinct)))).take(codes)
+
+def as_times(stamps: pd.Series | pd.Index, spelling: Spelling = UNSAID) -> pd.Index:
+    """A column or index as numbers or dates where it can be read so, and otherwise as it is."""
+    rows = stamps.index if isinstance(stamps, pd.Series) else pd.RangeIndex(len(stamps))
+    spelling = spelling.under(stamps.name)
+    times = pd.Index(stamps, tupleize_cols=False)
+    if isinstance(times, pd.CategoricalIndex):
+        times = pd.Index(np.asarray(times))
+    times = times.infer_objects() if times.dtype == object else times
     for row in np.flatnonzero(times.isna())[:1]:
-        raise InputError(
-            f"{place(row)}: {texts.iloc[row]!r} is not a valid time, written like the others"
-        )
-    return times
+        raise InputError(f"{headers.place(rows, row)} has no time")
+    if times.inferred_type == "date":
+        return pd.DatetimeIndex(times, name="time")
+    if times.dtype == object and times.inferred_type == "datetime":  # each with its own offset
+        times = times.map(datetime.isoformat)
+    if times.dtype.kind == "f" and (np.abs(times) < 2**53).all() and (times % 1 == 0).all():
+        times = times.astype(np.int64)
+    coded = times.dtype.kind in "iu" and len(times) and times.min() > 1800_00
+    if coded or times.inferred_type == "string":
+        codes, distinct = pd.factorize(times.to_numpy(None if coded else object))
+        read = (_calendar_numbers if coded else _from_text)(pd.Series(distinct), spelling)
+        if read is not None:
+            read = pd.Index(read).take(codes)
+            for row in np.flatnonzero(read.isna())[:1]:
+                raise InputError(
+                    f"{headers.place(rows, row)}: {str(times[row])!r} is not a valid time, "
+                    "written like the others"
+                )
+            times = read
+    return times.rename("time")
 
 
-def _written(texts: list[str], pattern: str) -> np.ndarray:
-    matches = re.compile(pattern, _FLAGS).fullmatch
-    return np.array([matches(text) is not None for text in texts])
+def local_or_utc(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Times without their zone: daily ones on the local clock, and finer ones in UTC."""
+    distinct = local.dropna().unique()
+    return local if distinct.normalize().is_unique else utc
 
 
-def _numbers(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
+def _from_text(texts: pd.Series, spelling: Spelling) -> pd.Series | None:
+    """Distinct texts, which must all be written in one way. None if hardly any is a time."""
+    texts = pd.Series([text.strip() for text in texts], dtype=object)
+    if all(re.fullmatch("[0-9]{1,5}", text) for text in texts):  # the usual case, and quick
+        return texts.astype(np.int64)
+    pattern = max(_WAYS, key=lambda way: texts[:50].str.fullmatch(way, flags=_FLAGS).sum())
+    written = texts.str.fullmatch(pattern, flags=_FLAGS)
+    if written.mean() < 0.5:
+        return None
+    parts = texts[written].str.extract(f"^(?:{pattern})$", _FLAGS)
+    return _WAYS[pattern](parts, spelling).reindex(texts.index)
+
+
+def _numbers(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
     texts = parts[0]
     grouped = texts.str.fullmatch(r"-?\d{1,3}([.,]\d{3})?").all()
     if grouped and texts.isin(["1,000", "1.000"]).any() and texts.eq("999").any():
         texts = texts.str.replace(r"[.,]", "", regex=True)
     numbers = texts.str.replace(",", ".").astype(float)
     numbers = numbers.where(numbers.abs() < 2**53)
-    return calendar_numbers(numbers.astype(np.int64)) if (numbers % 1 == 0).all() else numbers
+    if not (numbers % 1 == 0).all():
+        return numbers
+    return _calendar_numbers(numbers.astype(np.int64), spelling)
 
 
-def calendar_numbers(numbers: pd.Series) -> pd.Series:
+def _calendar_numbers(numbers: pd.Series, spelling: Spelling) -> pd.Series:
     """Dates for whole numbers such as 20200301, or 202012 and 202101; others stay as they are."""
     if numbers.between(1800_01_01, 2200_12_31).all():
         days = pd.to_datetime(numbers.astype(str), format="%Y%m%d", errors="coerce")
         return days if days.notna().all() else numbers
     year, part = numbers // 100, numbers % 100
-    if year.between(1800, 2200).all() and part.between(1, 53).all() and year.nunique() > 1:
-        return _months_or_weeks(pd.DataFrame({"year": year, "part": part}), None)
+    if year.between(1800, 2200).all() and part.between(1, 53).all():
+        one_year = year.nunique() == 1  # then they may as well be a count
+        spelling = spelling._replace(unit="week") if one_year and part.max() > 12 else spelling
+        days = _months_or_weeks(pd.DataFrame({"year": year, "part": part}), spelling)
+        return numbers if one_year and days.hasnans else days
     return numbers
 
 
-def _first_days(parts: pd.DataFrame, first_day: Callable[[int, int], date]) -> pd.Series:
-    def day(year: str, part: str) -> date | None:
+def _each(first_day: Callable[..., date], *columns: pd.Series) -> pd.Series:
+    """The date that a function makes of each row, or NaT."""
+
+    def day(*cells: object) -> date | None:
         try:
-            return first_day(int(year), int(part))
-        except ValueError:
+            return first_day(*cells)
+        except (ValueError, OverflowError):
             return None
 
-    days = pd.Series(list(map(day, parts["year"], parts["part"])), parts.index, dtype=object)
+    days = pd.Series(list(map(day, *columns)), columns[0].index, dtype=object)
     return pd.to_datetime(days).dt.as_unit("us")
 
 
-def _weeks(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
-    mondays = _first_days(parts, lambda year, week: date.fromisocalendar(year, week, 1))
-    if mondays.hasnans and (sundays := _first_days(parts, _mmwr_week)).count() == len(parts):
-        year = parts["year"][mondays.isna()].iloc[0]
-        warn(f"{year} has no week 53 by ISO 8601: took the weeks for MMWR's, which start on Sunday")
-        return sundays
+def _weeks(parts: pd.DataFrame, spelling: Spelling, *, iso_notation: bool = False) -> pd.Series:
+    years, weeks = parts["year"].astype(int), parts["part"].astype(int)
+
+    def first_days(system: str) -> pd.Series:
+        return _each(lambda year, week: Week(year, week, system).startdate(), years, weeks)
+
+    days = first_days("cdc" if spelling.calendar == "mmwr" else "iso")
+    if spelling.calendar is None:
+        # The calendars differ in which years have a week 53, and that alone can tell them apart.
+        written = set(zip(years, weeks, strict=True))
+        skips = [
+            y for y, w in written if w == 52 and (y, 53) not in written and (y + 1, 1) in written
+        ]
+        skips = [year for year in skips if date(year, 12, 28).isocalendar().week == 53]
+        if (days.hasnans or skips) and not (sundays := first_days("cdc")).hasnans:
+            taken = "took the weeks for MMWR's, which start on Sunday; give calendar='mmwr'"
+            if days.hasnans:
+                warn(f"{years[days.isna()].iloc[0]} has no week 53 by ISO 8601: {taken} to say so")
+                days = sundays
+            elif short := [y for y in skips if (Week(y, 52) + 1).year > y]:
+                doubt = f"{min(short)} ends with week 52 here, and with week 53 by ISO 8601"
+                if iso_notation:
+                    warn(f"{doubt}: if these are US weeks, give calendar='mmwr'")
+                else:
+                    warn(f"{doubt}: {taken} or calendar='iso' to settle it")
+                    days = sundays
     if "weekday" not in parts:
-        return mondays
-    return mondays + pd.to_timedelta(parts["weekday"].astype(float).fillna(1) - 1, unit="D")
+        return days
+    return days + pd.to_timedelta(parts["weekday"].astype(float).fillna(1) - 1, unit="D")
 
 
-def _mmwr_week(year: int, week: int) -> date:
-    """The first day of a week of US health statistics, whose week 1 also holds 4 January."""
-    fourth = date(year, 1, 4)
-    sunday = fourth.toordinal() - fourth.isoweekday() % 7 + 7 * (week - 1)
-    if date.fromordinal(sunday + 3).year != year:
-        raise ValueError("no such week")
-    return date.fromordinal(sunday)
+def _marked_weeks(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
+    return _weeks(parts, spelling, iso_notation=spelling.unit != "week")
 
 
-def _quarters(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
-    return _first_days(parts, lambda year, quarter: date(year, 3 * quarter - 2, 1))
+def _months(parts: pd.DataFrame, spelling: Spelling, length: int = 1) -> pd.Series:
+    years, months = parts["year"].astype(int), length * (parts["part"].astype(int) - 1) + 1
+    return _each(lambda year, month: date(year, month, 1), years, months)
 
 
-def _months_or_weeks(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
+def _quarters(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
+    return _months(parts, spelling, 3)
+
+
+def _months_or_weeks(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
     # One value past 12 is a slip, not a sign of weeks.
-    if (parts["part"].astype(int) > 12).sum() > 1:
-        return _weeks(parts, dayfirst)
-    return _first_days(parts, lambda year, month: date(year, month, 1))
+    past = (part := parts["part"].astype(int)) > 12
+    weekly = spelling.calendar or past.all() or part.max() >= 52
+    unit = spelling.unit or ("week" if weekly else None)
+    return (_weeks if unit == "week" or past.sum() > 1 else _months)(parts, spelling)
 
 
-def _dates(texts: pd.Series, layout: str, dayfirst: bool = False) -> pd.Series:
-    """Times with a zone become UTC, unless they are all local midnights."""
-    texts = texts.str.replace(r"\s*UTC$", "Z", regex=True)
-    local = texts.str.replace(r"[ T]00:00(:00(\.0+)?)?(Z|[-+][\d:]+)$", "", regex=True)
-    texts = texts if local.str.contains(":").any() else local
-    times = pd.to_datetime(texts, format=layout, dayfirst=dayfirst, errors="coerce", utc=True)
-    return times.dt.tz_localize(None).dt.as_unit("us")
+def _dates(days: pd.Series, clocks: pd.Series) -> pd.Series:
+    """From days written as 2020-03-01, and whatever follows them."""
+
+    def read(clocks: pd.Series) -> pd.DatetimeIndex:
+        plain = not clocks.str.contains(r"(?i)[ap]\.?m|^[ T]+\d:").any()
+        layout = "ISO8601" if plain else "mixed"
+        times = pd.to_datetime(days + clocks, format=layout, errors="coerce", utc=True)
+        return pd.DatetimeIndex(times).tz_localize(None).as_unit("us")
+
+    local = clocks.str.replace(_ZONE, "", regex=True)
+    times = read(local)
+    if not local.equals(clocks):
+        times = local_or_utc(times, read(clocks.str.replace(r"\s*(UTC|GMT)$", "Z", regex=True)))
+    return pd.Series(times, days.index)
 
 
-def _year_first(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
-    return _dates(parts[0].str.replace(r"[./]", "-", regex=True) + parts[1], "ISO8601")
+def _year_first(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
+    return _dates(parts[0].str.replace(r"[./_]", "-", regex=True), parts[1])
 
 
-def _named_days(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
-    return _dates(parts[0], "mixed", dayfirst=True)
-
-
-def _named_months(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
-    return _dates("1 " + parts["month"].str[:3] + " " + _full_year(parts["year"]), "%d %b %Y")
+def _named(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
+    texts = parts["day"] if "day" in parts else parts["month"] + " " + _full_year(parts["year"])
+    first = datetime(2000, 1, 1)
+    days = _each(lambda text: parser.parse(text, default=first, dayfirst=True), texts)
+    return _dates(days.dt.strftime("%Y-%m-%d"), parts["clock"]) if "clock" in parts else days
 
 
 def _full_year(years: pd.Series) -> pd.Series:
     return years.map(lambda year: year if len(year) == 4 else ("20", "19")[year >= "69"] + year)
 
 
-def _year_last(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
-    year, clock = _full_year(parts["year"]), parts["clock"]
-    layout = "mixed" if clock.any() else "ISO8601"
+def _year_last(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
+    year, dayfirst = _full_year(parts["year"]), spelling.dayfirst
 
     def reading(day: str, month: str) -> pd.Series:
-        dates = _dates(year + "-" + parts[month] + "-" + parts[day] + clock, layout)
+        dates = _dates(year + "-" + parts[month] + "-" + parts[day], parts["clock"])
         return dates.where(parts[month].astype(int) <= 12)
 
     by_day, by_month = reading("first", "second"), reading("second", "first")
@@ -162,18 +243,20 @@ def _year_last(parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
     return by_day if dayfirst else by_month
 
 
-_WAYS: dict[str, Callable[[pd.DataFrame, bool | None], pd.Series]] = {
+_WAYS: dict[str, Callable[[pd.DataFrame, Spelling], pd.Series]] = {
     _NUMBER: _numbers,
-    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?)({_CLOCK})": _year_first,
+    rf"(\d{{4}}[-/._]\d\d?[-/._]\d\d?)({_CLOCK})": _year_first,
     r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)"
     rf"(?P<clock>{_CLOCK})": _year_last,
-    rf"{_YEAR}[-_ ]?K?W(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?": _weeks,
+    rf"{_YEAR}{_WEEK}(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?": _marked_weeks,
+    rf"{_WEEK}(?P<part>\d\d?),?[-/ ]{_YEAR}": _marked_weeks,
     rf"{_YEAR}[-_ ]?Q(?P<part>\d)": _quarters,
     rf"Q(?P<part>\d)[-/ ]{_YEAR}": _quarters,
-    rf"{_YEAR}(?:[-/_]|[- ]?M)(?P<part>\d\d?)": _months_or_weeks,
+    rf"{_YEAR}[- ]?M(?P<part>\d\d?)": _months,
+    rf"{_YEAR}[-/_](?P<part>\d\d?)": _months_or_weeks,
     rf"(?P<part>\d\d?)[-/]{_YEAR}": _months_or_weeks,
-    rf"(?P<month>{_MONTH})[- ]?(?P<year>\d{{4}}|\d\d)": _named_months,
-    rf"{_YEAR}[- ](?P<month>{_MONTH})": _named_months,
-    rf"((?:[a-z]+,? )?(?:\d\d?(?:st|nd|rd|th|\.)?[- ]?{_MONTH}|{_MONTH} \d\d?(?:st|nd|rd|th)?)"
-    rf",?[- ]?(?:\d{{4}}|(?<=\D)\d\d){_CLOCK})": _named_days,
+    rf"(?P<month>{_MONTH})[- ]?(?P<year>\d{{4}}|\d\d)": _named,
+    rf"{_YEAR}[- ](?P<month>{_MONTH})": _named,
+    rf"(?P<day>(?:[a-z]+,? )?(?:{_DAY}[- ]?{_MONTH}|{_MONTH} {_DAY})"
+    rf",?[- ]?(?:\d{{4}}|(?<=\D)\d\d)|\d{{4}}[- ]{_MONTH}[- ]\d\d?)(?P<clock>{_CLOCK})": _named,
 }

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from netsim import _checks, _memory
 from netsim.errors import InputError, warn
 from netsim.labelled import headers
-from netsim.labelled.dates import NotTimes, calendar_numbers, parse_times
+from netsim.labelled.dates import Spelling, as_times
 from netsim.labelled.labels import as_labels, whole_labels
 from netsim.labelled.times import is_even, on_even_times, shown
 
@@ -60,34 +59,15 @@ def unpack_frame(
         raise InputError("the series needs at least one time and one node")
     node = _node_column(cells, stamps)
     if node is not None:
-        times = as_times(stamps, dayfirst)
+        times = as_times(stamps, Spelling(dayfirst))
         values, times, labels = _widened(cells, times, node, value, to_numbers)
     else:
         if value is not None:
             raise InputError("value= picks a column of a long table, and this one is wide")
-        labels, times = as_labels(cells.columns, "column"), as_times(stamps, dayfirst)
+        labels, times = as_labels(cells.columns, "column"), as_times(stamps, Spelling(dayfirst))
         _refuse_repeats(times, cells.index, lambda row: f"the time {shown(times[row])}")
         values = to_numbers(cells)
     return *on_even_times(values, times), labels
-
-
-def as_times(stamps: pd.Series, dayfirst: bool | None = None) -> pd.Index:
-    """A column as numbers or dates where it can be read so, and otherwise as it is."""
-    times = pd.Index(stamps, tupleize_cols=False).infer_objects()
-    if isinstance(times, pd.CategoricalIndex):
-        times = pd.Index(np.asarray(times))
-    for row in np.flatnonzero(times.isna())[:1]:
-        raise InputError(f"{headers.place(stamps.index, row)} has no time")
-    if times.dtype.kind == "f" and (np.abs(times) < 2**53).all() and (times % 1 == 0).all():
-        times = times.astype(np.int64)
-    if times.dtype.kind in "iu" and times.min() > 1800_00:
-        times = pd.Index(calendar_numbers(times.to_series()))
-    elif times.inferred_type == "date":
-        times = pd.DatetimeIndex(times)
-    elif times.inferred_type == "string":
-        with suppress(NotTimes):
-            times = parse_times(stamps, dayfirst, partial(headers.place, stamps.index))
-    return times.rename("time")
 
 
 def time_columns(names: pd.Index) -> list[int]:
@@ -180,7 +160,7 @@ def reads_as_times(texts: Any, *, even: bool = False, dates: bool = False) -> bo
     """Whether these could be the times of a series; on request, gapless ones or dates."""
     for dayfirst in (True, False):
         with suppress(InputError):
-            times = as_times(pd.Series(np.asarray(texts)), dayfirst)
+            times = as_times(pd.Series(np.asarray(texts)), Spelling(dayfirst))
             if times.dtype.kind != "M":  # only dates depend on dayfirst
                 return not dates and times.dtype.kind in "iuf" and (not even or is_even(times))
             if not even or is_even(times):

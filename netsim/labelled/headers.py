@@ -9,6 +9,14 @@ import pandas as pd
 MOMENT = ("time", "date", "datetime", "timestamp", "period", "step", "datum", "zeit", "fecha")
 CALENDAR = ("year", "quarter", "month", "week", "day")
 TIME = MOMENT + CALENDAR
+_UNITS = {
+    "season": "(flu|influenza)?(season|saison)",
+    "year": "(mmwr|epi|iso|melde)?(year|jahr)",
+    "quarter": "quarter",
+    "month": "(year)?month|monat",
+    "week": "(mmwr|epi|iso|year|calendar)?week(number|no|num)?|(melde|kalender)?woche|sema(ine|na)",
+    "day": "day",
+}
 NODE = (
     *("node", "nodeid", "vertex", "id", "label", "name", "variable", "unit", "site", "station"),
     *("location", "region", "area", "district", "county", "state", "country", "city"),
@@ -31,6 +39,12 @@ SPELLINGS = {
 def folded(name: Any) -> str:
     """A header without its case, spaces and punctuation. pandas' and R's stand-ins are blank."""
     return re.sub(r"^(unnamed: 0|\.\.\.1)$|[\W_]", "", str(name).casefold())
+
+
+def unit_of(name: Any) -> str | None:
+    """The part of the calendar that a header such as ``MMWR week`` or ``Jahr`` names."""
+    word = folded(name)
+    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, word)), None)
 
 
 def find(names: Iterable[Any], words: Collection[str]) -> int | None:

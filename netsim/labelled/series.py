@@ -11,7 +11,8 @@ from scipy import sparse
 from netsim import _checks, _memory
 from netsim.errors import InputError
 from netsim.labelled import headers
-from netsim.labelled.frames import as_times, unpack_frame
+from netsim.labelled.dates import as_times
+from netsim.labelled.frames import unpack_frame
 from netsim.labelled.labels import as_labels, locate
 from netsim.labelled.times import on_even_times
 
