@@ -1,10 +1,10 @@
 from .changing import ChangingGraph as ChangingGraph
 from .convert import as_graph as as_graph
 from .graph import Graph as Graph
+from .maps import queen as queen
 from .nearby import complete as complete
 from .nearby import distance_band as distance_band
 from .nearby import knn as knn
-from .nearby import queen as queen
 from .nearby import with_hubs as with_hubs
 from .random import SBM as SBM
 from .random import ErdosRenyi as ErdosRenyi

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from netsim import _memory
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph, graph_digest, natural_order
+from netsim.labelled.advice import option
 from netsim.labelled.dates import Spelling, as_times
 from netsim.labelled.labels import positions
 from netsim.labelled.meeting import latest_start
@@ -37,6 +39,7 @@ class ChangingGraph(Graph):
         if any(bare) and not all(graph.labels.equals(given[0].labels) for graph in given):
             raise InputError("matrices without labels must all have the same nodes as the others")
         labels, directed = _all_labels(given), any(graph.directed for graph in given)
+        require_graphs(len({*map(id, given)}), len(labels))
         table = functools.reduce(
             pd.DataFrame.combine_first,
             [g._on(labels).nodes for g in given if g._nodes is not None] or [pd.DataFrame()],
@@ -59,6 +62,7 @@ class ChangingGraph(Graph):
             distances=_greatest(lengths) if measured else None,
         )
         self._unlabelled, self._nodes = all(bare), parts[0]._nodes
+        self._outlines, self._on_globe = parts[0]._outlines, parts[0]._on_globe
 
     @property
     def graphs(self) -> dict[Any, Graph]:
@@ -133,10 +137,16 @@ def graphs_at(graph: Graph, times: pd.Index) -> tuple[list[Graph], np.ndarray]:
     try:
         return distinct, which[latest_start(times, _index(list(graph._graphs)), "the graph")]
     except InputError as error:
+        union = option("as_graph(graph, {})", changing=False)
         raise InputError(
-            f"{error}. Start the first graph with the series, or read the edges with "
-            "changing=False for one graph of them all"
+            f"{error}. Start the first graph with the series, or give {union} for one graph of "
+            "all the edges"
         ) from None
+
+
+def require_graphs(count: int, nodes: int) -> None:
+    """Refuse more graphs than fit in memory, even without edges."""
+    _memory.require(count * (60 * nodes + 5000), f"{count:,} graphs of {nodes:,} nodes")
 
 
 def _index(starts: list[Any]) -> pd.Index:

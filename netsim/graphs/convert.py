@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netsim import _checks
 from netsim._types import GraphLike
-from netsim.errors import InputError, warn
+from netsim.errors import InputError
 from netsim.graphs.changing import ChangingGraph
-from netsim.graphs.graph import Graph, natural_order
+from netsim.graphs.edge_lists import from_edge_table
+from netsim.graphs.graph import Graph
+from netsim.graphs.maps import from_map
 from netsim.graphs.matrices import from_labelled_matrix, from_matrix
 from netsim.labelled import headers
-from netsim.labelled.dates import UNSAID, Spelling, as_times
-from netsim.labelled.frames import ToNumbers, frame_numbers, reads_as_times
-from netsim.labelled.labels import whole_labels
 from netsim.labelled.times import shown
 
 
@@ -28,8 +26,9 @@ def as_graph(graph: GraphLike, *, directed: bool = False, changing: bool | None 
     ----------
     graph : object
         A Graph; a graph of NetworkX, igraph or libpysal; an adjacency matrix from NumPy, SciPy,
-        pandas or xarray; a DataFrame or list of edges; a mapping from node to neighbours; or a
-        mapping from starting time to any of these, for a graph that changes.
+        pandas or xarray; a DataFrame or list of edges; a mapping from node to neighbours; a
+        GeoDataFrame of regions, joined as by `queen`; or a mapping from starting time to any of
+        these, for a graph that changes.
     directed : bool
         For matrices, tables, lists and mappings, which do not say so themselves.
     changing : bool, optional
@@ -44,6 +43,8 @@ def _converted(graph: Any, directed: bool, changing: bool | None) -> Graph:
     libraries = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
     for library in libraries & _CONVERTERS.keys():
         return _CONVERTERS[library](graph)
+    if "geopandas" in libraries and not headers.find_ends(getattr(graph, "columns", ())):
+        return from_map(graph)
     if "xarray" in libraries and getattr(graph, "ndim", None) == 2:
         labels = [graph.indexes.get(dim) for dim in graph.dims]
         graph = pd.DataFrame(graph.values, *labels)
@@ -56,6 +57,10 @@ def _converted(graph: Any, directed: bool, changing: bool | None) -> Graph:
     if sparse.issparse(graph):
         return from_matrix(graph, None, directed)
     if isinstance(graph, Mapping):
+        if any(
+            hasattr(value, "geom_type") and not hasattr(value, "ndim") for value in graph.values()
+        ):
+            return from_map(graph)
         if _holds_graphs(graph):
             return _from_graphs(graph, directed)
         return _from_neighbours(graph, directed)
@@ -83,80 +88,11 @@ def is_adjacency(cells: Any) -> bool:
     return not values.diagonal().any() and (len(values) == 3 or values[0, 1] == values[1, 0])
 
 
-def from_edge_table(
-    frame: pd.DataFrame,
-    directed: bool = False,
-    to_numbers: ToNumbers = frame_numbers,
-    *,
-    changing: bool | None = None,
-    spelling: Spelling = UNSAID,
-) -> Graph:
-    """The graph of a table with a row for each edge, under any of the usual headers."""
-    frame, starts = _split_starts(frame, changing)
-    ends, found = headers.likely_ends(frame.columns), headers.find_measures(frame.columns)
-    rest = [k for k in range(frame.shape[1]) if k not in (*found.values(), *ends)]
-    guessed = headers.find_ends(frame.columns) is None
-    if guessed and (len(ends) < 2 or len(rest) > 1):
-        raise InputError(
-            f"a table of {frame.shape[0]:,} rows and {frame.shape[1]:,} columns is neither a "
-            "square matrix nor a list of edges with the columns 'source' and 'target'"
-        )
-    if guessed and list(frame.columns[rest]) == [2]:  # a table without headers
-        found["weight"] = rest.pop()
-    if unused := [name for name in frame.columns[rest] if headers.folded(name) not in ("", "id")]:
-        warn(f"left out the edges' {_checks.listing(unused)}: only 'weight' and 'distance' count")
-    table = frame.iloc[:, ends].set_axis(["source", "target"], axis=1)
-    numbers = to_numbers(frame.iloc[:, list(found.values())])
-    table = table.assign(**dict(zip(found, numbers.T, strict=True)))
-    if starts is None:
-        return Graph.from_edges(table, None, directed)
-    if changing is None:
-        warn(
-            f"took the edges' {starts.name!r} for the start of each graph: give changing=True to "
-            "say so, or changing=False for one graph of them all"
-        )
-    # A row without ends stands for a graph without edges.
-    listed = table[["source", "target"]].notna().any(axis=1).to_numpy()
-    ends_seen = whole_labels(pd.Series(table.iloc[listed, :2].to_numpy().ravel()).dropna())
-    nodes = natural_order(pd.Index(ends_seen.unique(), tupleize_cols=False))
-    graphs = {
-        start: Graph.from_edges(table.iloc[rows[listed[rows]]], nodes, directed)
-        for start, rows in _rows_by_start(starts, spelling).items()
-    }
-    return ChangingGraph(graphs).union if changing is False else ChangingGraph(graphs)
-
-
-def _split_starts(
-    frame: pd.DataFrame, changing: bool | None
-) -> tuple[pd.DataFrame, pd.Series | None]:
-    """The edges without their column of starting times, and that column."""
-    column = headers.find(frame.columns, headers.TIME if changing else ["time"])
-    if column is None and changing:
-        raise InputError("a graph that changes needs a column 'time' beside its edges")
-    if column is None or frame.shape[1] < 3:
-        return frame, None
-    starts, rest = frame.iloc[:, column], frame.iloc[:, np.arange(frame.shape[1]) != column]
-    if not changing and not reads_as_times(starts):
-        return frame, None
-    return rest, starts
-
-
-def _rows_by_start(starts: pd.Series, spelling: Spelling) -> dict[Any, np.ndarray]:
-    """Weeks and months stay as they are written, for the series to settle their calendar."""
-    times = as_times(starts, spelling)
-    days = starts.astype(str).str.count(r"\d").min() > 6 or starts.dtype.kind == "M"
-    if times.dtype.kind == "M" and not days and spelling == UNSAID:
-        times = pd.Index(starts)
-    codes, distinct = pd.factorize(times)
-    rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    return dict(zip(distinct.tolist(), rows, strict=True))
-
-
 def _holds_graphs(mapping: Mapping[Any, Any]) -> bool:
     """Whether a mapping is from times to graphs, and not from nodes to their neighbours."""
 
     def is_graph(value: Any) -> bool:
-        if isinstance(value, Graph) or getattr(value, "ndim", 1) == 2:
+        if isinstance(value, Graph) or getattr(value, "ndim", 1) == 2 or hasattr(value, "crs"):
             return True
         if hasattr(value, "is_directed") or hasattr(value, "neighbors"):
             return not isinstance(value, pd.Series)
@@ -199,7 +135,7 @@ def _from_neighbours(neighbours: Mapping[Any, Any], directed: bool) -> Graph:
 
 
 def _from_attributes(
-    labels: list[Any], nodes: list[Any], edges: list[tuple[Any, Any, Any]], directed: bool
+    labels: list[Any], nodes: list[Any], edges: list[Any], directed: bool
 ) -> Graph:
     """From the attributes of each node, and the two ends and attributes of each edge."""
     weights, distances = ([data.get(name) for *_, data in edges] for name in ("weight", "distance"))
@@ -217,8 +153,11 @@ def _from_attributes(
 def _from_networkx(graph: Any) -> Graph:
     if not hasattr(graph, "is_directed"):  # a view of its edges
         return Graph.from_edges(graph)
-    nodes = list(graph.nodes.values())
-    return _from_attributes(list(graph), nodes, list(graph.edges(data=True)), graph.is_directed())
+    # NetworkX keeps the defaults of a GraphML file apart.
+    of_node, of_edge = (graph.graph.get(key, {}) for key in ("node_default", "edge_default"))
+    nodes = [of_node | data for data in graph.nodes.values()]
+    edges = [(*ends, of_edge | data) for *ends, data in graph.edges(data=True)]
+    return _from_attributes(list(graph), nodes, edges, graph.is_directed())
 
 
 def _from_igraph(graph: Any) -> Graph:

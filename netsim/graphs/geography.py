@@ -18,13 +18,23 @@ def great_circle(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1)))
 
 
+def unbroken(lon: np.ndarray) -> np.ndarray:
+    """Longitudes of a region without a jump of 360° in it, as there is at the date line."""
+    known = np.unique(lon[np.isfinite(lon)])
+    gaps = np.diff(known)
+    if not len(gaps) or gaps.max() <= 180 or known[-1] - known[0] > 360:
+        return lon
+    return np.where(lon <= known[gaps.argmax()], lon + 360, lon)
+
+
 def node_columns(nodes: pd.DataFrame, names: list[str], purpose: str) -> np.ndarray:
     """Columns of a table of nodes, which must be there and be numbers at every node."""
     found = {name: find_named(nodes.columns, name) for name in names}
     if absent := [name for name, column in found.items() if column is None]:
         raise InputError(
             f"{purpose} needs {_checks.listing(absent)} for each node: "
-            "attach a table with graph.with_nodes(table), or --nodes on the command line"
+            "attach a table with graph.with_nodes(table), --nodes on the command line, or nodes "
+            "in a study's graph"
         )
     columns = nodes.iloc[:, list(found.values())]
     values = columns.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)

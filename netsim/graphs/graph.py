@@ -12,12 +12,12 @@ from scipy import sparse
 from netsim import _checks, _memory, limits
 from netsim._types import MatrixLike
 from netsim.errors import InputError, warn
+from netsim.labelled.advice import option
 from netsim.labelled.headers import place
-from netsim.labelled.labels import as_labels, as_text, locate, positions, whole_labels
+from netsim.labelled.labels import as_labels, as_text, keyed_like, locate, positions, whole_labels
 
 Derived = TypeVar("Derived")
 
-_SAY_DIRECTED = "say that the graph is directed, with --directed or directed=True"
 _PEAK_BYTES_PER_NODE = 60
 
 
@@ -38,6 +38,10 @@ class Graph:
     distances : square array or SciPy sparse matrix, optional
         A positive length for each edge.
     """
+
+    # The polygons of a map, by position, and whether they are in longitude and latitude.
+    _outlines: np.ndarray | None = None
+    _on_globe = False
 
     def __init__(
         self,
@@ -63,7 +67,7 @@ class Graph:
                 row, column = (str(self._labels[ends[0]]) for ends in uneven.nonzero())
                 raise InputError(
                     f"the matrix is not symmetric at row {row!r}, column {column!r}: "
-                    f"{_SAY_DIRECTED}"
+                    f"{_say_directed()}"
                 )
 
     def _keep(self, matrix: sparse.csr_array, directed: bool, lengths: np.ndarray | None) -> None:
@@ -192,6 +196,13 @@ class Graph:
         return pd.DataFrame(index=self._labels) if self._nodes is None else self._nodes.copy()
 
     @property
+    def outlines(self) -> pd.Series | None:
+        """Each node's Shapely polygon, if the graph was made from a map."""
+        if self._outlines is None:
+            return None
+        return pd.Series(self._outlines.copy(), self._labels, name="outline")
+
+    @property
     def edges(self) -> pd.DataFrame:
         """A row for each edge: ``source``, ``target``, and ``weight`` and ``distance`` if set."""
         entries = self._adjacency.tocoo()
@@ -209,6 +220,7 @@ class Graph:
         if not isinstance(table, pd.DataFrame):
             raise InputError("the table of nodes must be a DataFrame with a row for each node")
         table = table.set_index("node") if "node" in table else table
+        table = keyed_like(table, self._labels)
         rows = table.iloc[locate(self._labels, as_labels(table.index), "the table of nodes")]
         graph = self._relabelled(self._labels)
         kept = self.nodes.drop(columns=rows.columns, errors="ignore")
@@ -231,6 +243,9 @@ class Graph:
         graph = Graph(adjacency, labels, directed=self._directed, distances=lengths)
         if self._nodes is not None:
             graph._nodes = self._nodes.reset_index(drop=True).reindex(found).set_axis(graph.labels)
+        if self._outlines is not None:
+            graph._outlines = np.where(found < 0, None, self._outlines[found])  # type: ignore[call-overload]
+            graph._on_globe = self._on_globe
         return graph
 
     def _relabelled(self, labels: pd.Index) -> "Graph":
@@ -324,6 +339,11 @@ def checked_matrix(values: Any, what: str) -> sparse.csr_array:
     return matrix
 
 
+def _say_directed() -> str:
+    flag = option("{}", directed=True)
+    return f"say that the graph is directed, with {'--directed or ' * flag.endswith('=True')}{flag}"
+
+
 def _edge_lengths(adjacency: sparse.csr_array, distances: Any) -> np.ndarray:
     lengths = checked_matrix(distances, "the matrix of distances")
     if lengths.shape == adjacency.shape:
@@ -374,7 +394,7 @@ def _edge_values(
             raise InputError(f"{edge} needs a positive {column}, not {table[column].iloc[row]}")
         raise InputError(
             f"{edge} has the {column}s {values[first[row]]:g} and {values[row]:g}: "
-            f"give it one, or {_SAY_DIRECTED}"
+            f"give it one, or {_say_directed()}"
         )
     return values
 

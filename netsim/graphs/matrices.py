@@ -37,6 +37,13 @@ def from_matrix(values: Any, labels: Any = None, directed: bool | None = False) 
     return graph
 
 
+def from_numbered_matrix(values: Any, first: int) -> Graph:
+    """As `from_matrix` without labels, but with the nodes numbered from ``first``."""
+    graph = from_matrix(values, range(first, first + values.shape[0]), directed=None)
+    graph._unlabelled = True
+    return graph
+
+
 def from_labelled_matrix(
     frame: pd.DataFrame, directed: bool = False, to_numbers: ToNumbers = frame_numbers
 ) -> Graph:

@@ -1,4 +1,4 @@
-"""Graphs that join nodes by how far apart they are, or by the borders that they share.
+"""Graphs that join nodes by how far apart they are.
 
 Each takes a table with ``lon`` and ``lat`` in degrees or with planar ``x`` and ``y``, a graph that
 has such a table, or an array of (x, y). The result keeps the table as ``nodes``, and its edges
@@ -6,7 +6,6 @@ have distances: great-circle kilometres, or the unit of x and y.
 """
 
 import numbers
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,7 +20,7 @@ from netsim.errors import InputError, warn
 from netsim.graphs.convert import as_graph
 from netsim.graphs.geography import EARTH_RADIUS_KM, node_columns
 from netsim.graphs.graph import Graph
-from netsim.graphs.places import as_places, coordinate_names, node_table, require_edges
+from netsim.graphs.places import as_places, node_table, require_edges, with_table
 from netsim.labelled.labels import as_labels, locate
 
 _ROUNDING = 1e-9
@@ -89,7 +88,7 @@ def complete(nodes: int | Iterable[Any] | PlacesLike) -> Graph:
         nodes = pd.DataFrame(index=as_labels(nodes))
     table = node_table(nodes)
     require_edges(len(table) * (len(table) - 1) // 2)
-    return _with_table(sparse.csr_array(~np.eye(len(table), dtype=bool)), table)
+    return with_table(sparse.csr_array(~np.eye(len(table), dtype=bool)), table)
 
 
 def with_hubs(graph: GraphLike, hubs: Iterable[Any] | str = "hub") -> Graph:
@@ -118,35 +117,6 @@ def with_hubs(graph: GraphLike, hubs: Iterable[Any] | str = "hub") -> Graph:
     added = sparse.csr_array((np.ones(len(spokes)), (spokes, nearest[spokes, 0])), edges.shape)
     added = added if graph.directed else added.maximum(added.T)
     return places.measured(edges + (added > (edges != 0)), graph.directed)
-
-
-def queen(polygons: Iterable[object]) -> Graph:
-    """Join two regions if their outlines share at least one point. Needs the extra ``spatial``.
-
-    Parameters
-    ----------
-    polygons : GeoDataFrame, GeoSeries, or mapping from label to Shapely polygon
-        Labels come from the column ``node`` or the index. Other columns are kept as ``nodes``.
-    """
-    contiguity = _checks.extra("libpysal.graph", "spatial", "Queen contiguity")
-    geopandas = _checks.extra("geopandas", "spatial", "Queen contiguity")
-    try:
-        if not isinstance(polygons, pd.DataFrame):
-            polygons = geopandas.GeoDataFrame(geometry=geopandas.GeoSeries(polygons))
-        outlines = polygons.geometry.reset_index(drop=True)
-        with warnings.catch_warnings(action="ignore"):
-            # Strictly, so that a corner on another region's side counts as well as a shared one.
-            edges = contiguity.Graph.build_contiguity(outlines, rook=False, strict=True).sparse
-    except (AttributeError, TypeError, ValueError) as error:
-        raise InputError(f"Queen contiguity needs a polygon for each node: {error}") from None
-    table = node_table(pd.DataFrame(polygons).drop(columns=outlines.name))
-    return _with_table(sparse.csr_array(edges != 0), table)
-
-
-def _with_table(edges: sparse.csr_array, table: pd.DataFrame) -> Graph:
-    if coordinate_names(table) is None:
-        return Graph(edges, table.index).with_nodes(table)
-    return as_places(table).measured(edges, directed=False)
 
 
 def _nearest_others(points: np.ndarray, among: np.ndarray, count: int) -> tuple[np.ndarray, ...]:

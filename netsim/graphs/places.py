@@ -8,7 +8,7 @@ from scipy import sparse
 
 from netsim import _checks, _memory
 from netsim.errors import InputError, warn
-from netsim.graphs.geography import EARTH_RADIUS_KM, great_circle, node_columns
+from netsim.graphs.geography import EARTH_RADIUS_KM, great_circle, node_columns, unbroken
 from netsim.graphs.graph import Graph
 from netsim.labelled.headers import find_named
 from netsim.labelled.labels import as_labels
@@ -75,7 +75,7 @@ def as_places(nodes: Any) -> Places:
 def node_table(nodes: Any) -> pd.DataFrame:
     """A copy of a table of nodes, indexed by their labels."""
     if isinstance(nodes, Graph):
-        return nodes.nodes
+        return located_nodes(nodes)
     if not isinstance(nodes, pd.DataFrame):
         points = as_numbers(nodes, "the coordinates")
         if points.shape[1:] != (2,):
@@ -85,6 +85,35 @@ def node_table(nodes: Any) -> pd.DataFrame:
         raise InputError("there are no nodes")
     table = pd.DataFrame(nodes.set_index("node") if "node" in nodes else nodes, copy=True)
     return table.set_axis(as_labels(table.index))
+
+
+def located_nodes(graph: Graph) -> pd.DataFrame:
+    """A graph's table of nodes. Failing other coordinates, a map gives its regions' centres."""
+    table = graph.nodes
+    if graph._outlines is None or coordinate_names(table) is not None:
+        return table
+    return table.assign(**centres(graph._outlines, graph._on_globe))
+
+
+def centres(shapes: np.ndarray, on_globe: bool) -> dict[str, np.ndarray]:
+    """The centroids of Shapely shapes, as ``lon`` and ``lat`` or as ``x`` and ``y``."""
+    import shapely
+
+    def eastward(points: np.ndarray) -> np.ndarray:
+        return np.column_stack([unbroken(points[:, 0]), points[:, 1]])
+
+    shapes = np.array([s if isinstance(s, shapely.Geometry) else None for s in shapes], object)
+    x, y = shapely.bounds(
+        shapely.centroid(shapely.transform(shapes, eastward) if on_globe else shapes)
+    )[:, :2].T
+    return {"lon": np.where(x > 180, x - 360, x), "lat": y} if on_globe else {"x": x, "y": y}
+
+
+def with_table(edges: sparse.csr_array, table: pd.DataFrame) -> Graph:
+    """The undirected graph on a table of nodes, with distances if it has coordinates."""
+    if coordinate_names(table) is None:
+        return Graph(edges, table.index).with_nodes(table)
+    return as_places(table).measured(edges, directed=False)
 
 
 def coordinate_names(table: pd.DataFrame) -> list[str] | None:

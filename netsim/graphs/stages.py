@@ -15,6 +15,7 @@ from netsim.graphs.convert import as_graph
 from netsim.graphs.geography import great_circle, node_columns
 from netsim.graphs.graph import Graph, derived
 from netsim.graphs.paths import hops_from, lengths_from, source_batches
+from netsim.graphs.places import located_nodes
 
 WEIGHTS = get_args(Weights)
 _PEAK_BYTES_PER_PAIR = 48
@@ -122,7 +123,7 @@ def _raw_weights(graph: Graph, stage: sparse.sparray, weights: str | None) -> np
     if weights not in ("great_circle", "population"):
         return 1 / stage.data
     purpose = f"weights={weights!r}"
-    place = node_columns(graph.nodes, ["lon", "lat"], purpose)
+    place = node_columns(located_nodes(graph), ["lon", "lat"], purpose)
     listener, member = stage.tocoo().coords
     km = great_circle(place[listener], place[member])
     for pair in np.flatnonzero(km == 0)[:1]:

@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from netsim._types import PlacesLike
 from netsim.errors import InputError
+from netsim.graphs.geography import unbroken
 from netsim.graphs.graph import Graph
 from netsim.graphs.places import as_places
 
@@ -61,8 +62,10 @@ class _Plane:
 
     def __init__(self, nodes: PlacesLike) -> None:
         self.places = as_places(nodes)
+        x, y = self.places.points.T
+        points = np.column_stack([unbroken(x) if self.places.on_globe else x, y])
         # Map coordinates are large beside their differences, which costs Qhull its precision.
-        self.points = self.places.points - self.places.points.mean(axis=0)
+        self.points = points - points.mean(axis=0)
         self.tree = KDTree(self.points)
         reach, nearest = self.tree.query(self.points, 2)
         self.radii = reach[:, 1]

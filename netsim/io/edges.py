@@ -1,21 +1,29 @@
-"""Reading a graph, from a list of edges or an adjacency matrix."""
+"""Reading a graph, from a list of edges, an adjacency matrix or a map."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
+from netsim import _checks
 from netsim.errors import InputError, warn
-from netsim.graphs.convert import as_graph, from_edge_table, is_adjacency
+from netsim.graphs.convert import as_graph, is_adjacency
+from netsim.graphs.edge_lists import Measure, from_edge_table, paired_columns
 from netsim.graphs.graph import Graph, with_text_labels
+from netsim.graphs.maps import from_map
 from netsim.graphs.matrices import Labelled, from_labelled_matrix, from_matrix
+from netsim.io import neighbours
 from netsim.io.formats import load
 from netsim.io.numbers import parse, to_numbers
-from netsim.io.table import Table, label, labels, without_row_count
+from netsim.io.table import Table, label, split_text, unprotected_labels, without_row_count
 from netsim.io.text import FilePath, check_options, reading
 from netsim.labelled import headers
-from netsim.labelled.frames import ToNumbers
+from netsim.labelled.advice import option
+from netsim.labelled.dates import Calendar
+from netsim.labelled.frames import ToNumbers, frame_numbers
+from netsim.labelled.layout import Columns, Layout, Where, columns_of, filtered, without
 
 # Headers that could also be the labels of two nodes.
 _TERSE_HEADERS = {("i", "j"), ("u", "v"), ("v1", "v2"), ("x1", "x2"), ("var1", "var2")}
@@ -26,34 +34,89 @@ def read_graph(
     path: FilePath,
     directed: bool = False,
     *,
+    source: str | None = None,
+    target: str | None = None,
+    measure: Measure | None = None,
+    node: Columns | None = None,
+    where: Where | None = None,
     changing: bool | None = None,
+    dayfirst: bool | None = None,
+    calendar: Calendar | None = None,
     header: bool | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     name: str | None = None,
 ) -> Graph:
-    """Read a graph: rows of source, target and perhaps weight and distance, or a square matrix.
+    """Read a graph: rows of source, target and perhaps weight and distance, a matrix, or a map.
 
-    The file may be delimited text, a workbook, Parquet, Matrix Market, GraphML, GAL, netCDF, a
-    NumPy array or R's data, and may be compressed. Labels are text. A matrix without labels meets
-    a series by position.
+    The file may be delimited text, a workbook, Parquet, Matrix Market, GraphML, GAL, GWT, an INLA
+    or Census adjacency file, netCDF, a NumPy array, R's data, GeoJSON, a shapefile or a
+    GeoPackage, and may be compressed. Labels are text. Where the file has other labels too, such
+    as names beside codes, data meet whichever match. A matrix without labels meets a series by
+    position.
 
     Parameters
     ----------
     path : str or path
     directed : bool
-        Whether only source listens to target, or row to column. GraphML and GAL say so themselves.
+        Whether only source listens to target, or row to column. GraphML, GAL, GWT and INLA files
+        say so themselves.
+    source, target : str, optional
+        The columns of an edge's ends, if their headers are none of the usual.
+    measure : {"weight", "distance"}, optional
+        What a third column is, if it has no such header. By default it is a distance in a GWT
+        file, and a weight in a list without a header.
+    node : str or list of str, optional
+        The column of a map that labels its regions. Features with the same label are merged.
+    where : dict, optional
+        The value, or list of values, that an edge or region must have in each of these columns.
+    changing : bool, optional
+        Whether the rows of each ``time`` are the graph from then on, as is assumed with a warning.
+        False gives one graph of every edge.
+    dayfirst, calendar : optional
+        As in `read_series`, for that column.
     header : bool, optional
         Whether the first row of a list of edges is a header.
     decimal, encoding, name : str, optional
         As in `read_series`.
     """
     check_options(decimal, directed=directed, header=header, changing=changing)
+    if measure is not None:
+        _checks.choice("measure", measure, get_args(Measure))
+    spelling = Layout(dayfirst=dayfirst, calendar=calendar).spelling
+
+    def from_edges(frame: pd.DataFrame, numbers: ToNumbers = frame_numbers) -> Graph:
+        ends = {"source": source, "target": target, "measure": measure}
+        return from_edge_table(
+            _edges_where(frame, where),
+            directed,
+            numbers,
+            **ends,
+            changing=changing,
+            spelling=spelling,
+        )
+
+    def from_text(text: str) -> Graph | Table:
+        return neighbours.from_text(path, text, measure, decimal) or split_text(text)
+
     with reading(path):
-        held = load(path, name, encoding)
+        held = load(path, name, encoding, from_text)
+        columns = getattr(held, "columns", ())
+        if hasattr(type(held), "geometry") and source is None and not headers.find_ends(columns):
+            return with_text_labels(from_map(filtered(held, where), node))
+        if node is not None:
+            raise InputError("node picks the labels of a map, and this file is none")
         if isinstance(held, Table):
             numbers = partial(to_numbers, delimiter=held.delimiter, decimal=decimal)
-            graph = _from_table(held, directed, header, numbers, changing)
+            ends = [] if source is None or target is None else [source, target]
+            graph = None if ends or where else neighbours.from_census(held)
+            graph = graph or _from_table(
+                held, directed, header, numbers, from_edges, ends, bool(where)
+            )
+        elif isinstance(held, pd.DataFrame) and (source or where or headers.find_ends(columns)):
+            graph = from_edges(held)
+        elif where:
+            raise InputError("where picks from a list of edges or a map, and this file is neither")
         elif isinstance(held, Labelled):
             graph = from_matrix(*held, directed)
         else:
@@ -61,10 +124,32 @@ def read_graph(
         return with_text_labels(graph)
 
 
+def _edges_where(frame: pd.DataFrame, where: Where | None) -> pd.DataFrame:
+    """The rows that pass, without the columns that served only for that."""
+    rows, ends = filtered(frame, where), headers.find_ends(frame.columns) or ()
+    used = columns_of(frame.columns, list(where or ()), "where")
+    kept = (*ends, *headers.find_measures(frame.columns).values())
+    return without(rows, [k for k in used if k not in kept and frame.columns[k] != "time"])
+
+
 def _from_table(
-    table: Table, directed: bool, header: bool | None, numbers: ToNumbers, changing: bool | None
+    table: Table,
+    directed: bool,
+    header: bool | None,
+    numbers: ToNumbers,
+    from_edges: Callable[[pd.DataFrame, ToNumbers], Graph],
+    ends: list[str],
+    listed: bool,
 ) -> Graph:
-    named = [row for row, cells in enumerate(table.cells[:10]) if headers.find_ends(cells)]
+    def is_header(cells: np.ndarray) -> bool:
+        if ends:
+            return {*map(headers.folded, ends)} <= {*map(headers.folded, cells)}
+        # Labels such as a1, a2, b1 and b2 pair off too, but they recur below.
+        paired = len(paired_columns(cells)) > 1 and (table.cells[:100] == cells[0]).sum() == 1
+        paired = paired and not _are_numbers(table.cells[-1:, 1:])
+        return bool(headers.find_ends(cells)) or paired
+
+    named = [row for row, cells in enumerate(table.cells[:10]) if is_header(cells)]
     if named and header is None:
         if named[0]:
             warn(f"left out the lines above the header in line {table.lines[named[0]]}")
@@ -72,16 +157,15 @@ def _from_table(
         header = True
     if table.cells[-1, 1:2].tolist() == [""] or (not named and table.cells.shape[1] > 3):
         table = table.without_total_row() if named else table.without_totals()
-    if not named and (matrix := _matrix(table, numbers)) is not None:
+    if not named and not listed and (matrix := _matrix(table, numbers)) is not None:
         return from_labelled_matrix(matrix, directed)
-    frame = table.frame(_has_header(table) if header is None else header)
+    frame = table.frame(listed or _has_header(table) if header is None else header)
     if frame.empty:
         raise InputError("has a header and no edges")
-    frame = without_row_count(frame)
-    ends = headers.likely_ends(frame.columns)
-    both = labels(pd.Series(frame.iloc[:, ends].to_numpy().ravel(), dtype=object))
-    frame.iloc[:, ends] = both.mask(both == "").to_numpy().reshape(len(frame), -1)
-    return from_edge_table(frame, directed, numbers, changing=changing)
+    frame = unprotected_labels(without_row_count(frame))
+    return from_edges(
+        frame.mask(frame == ""), lambda cells: numbers(cells.where(cells.notna(), ""))
+    )
 
 
 def _matrix(table: Table, numbers: ToNumbers) -> pd.DataFrame | None:
@@ -132,7 +216,7 @@ def _has_header(table: Table) -> bool:
     if first.shape[1] == 2 and len(rest) > 2 and not _are_numbers(first):
         warn(
             f"took line {table.lines[0]}, {','.join(first[0])!r}, for an edge: "
-            "if it is a header, write 'source,target' or give header=True"
+            f"if it is a header, write 'source,target' or give {option(header=True)}"
         )
     return False
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError, warn
+from netsim.labelled.advice import option
 from netsim.labelled.headers import place
 
 MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "\\n", "."])
@@ -17,7 +18,7 @@ _DASHES = frozenset(["-", "--", "–", "—", "?", "..", "...", ":"])
 _WRITTEN = {
     mark: re.compile(
         rf"[-+−]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{other}'’ \xa0\u202f\u2009])(\d\d\d?\2)*\d{{3}})"
-        rf"([{mark}]\d*)?([eE][-+]?\d+)?",
+        rf"([{mark}]\d*)?([eE][-+]?\d+|[dD][-+]\d+|(?<=[{mark}]\d)[dD]\d+)?",
         re.ASCII,
     )
     for mark, other in (".,", ",.")
@@ -28,7 +29,9 @@ def to_numbers(frame: pd.DataFrame, delimiter: str, decimal: str | None = None) 
     """Text cells as int64 if all are whole, and otherwise as float64 with NaN for missing."""
     values = parse(frame, decimal or decimal_mark(frame, delimiter))
     for row, column in np.argwhere(np.isinf(values))[:1]:
-        raise InputError(f"{_cell(frame, row, column)} is not a number")
+        formula = frame.iat[row, column].startswith("=")
+        advice = ", but a formula: open the file in a spreadsheet and save it" * formula
+        raise InputError(f"{_cell(frame, row, column)} is not a number{advice}")
     if np.isnan(values).any() and (dashes := _DASHES & set(frame.to_numpy()[np.isnan(values)])):
         warn(f"took cells that hold {_checks.listing(sorted(dashes))} as missing, not 0")
     return narrowed(values)
@@ -80,13 +83,15 @@ def decimal_mark(frame: pd.DataFrame, delimiter: str) -> str:
         return "," if delimiter == ";" else "."
     raise InputError(
         f"{_cell(frame, *doubtful)} is ambiguous, since its mark may set off decimals or "
-        "thousands: save the numbers without thousands marks, or give decimal='.' or decimal=','"
+        "thousands: save the numbers without thousands marks, or give "
+        f"{option(decimal='.')} or {option(decimal=',')}"
     )
 
 
 def _number(text: str, mark: str) -> float:
     if _WRITTEN[mark].fullmatch(text):
-        return float(re.sub(rf"[^-\deE{mark}]", "", text.replace("−", "-")).replace(",", "."))
+        plain = re.sub(rf"[^-\deEdD{mark}]", "", text.replace("−", "-"))
+        return float(plain.replace(",", ".").lower().replace("d", "e"))  # D is Fortran's E
     return np.nan if text.casefold() in MISSING or text in _DASHES else np.inf
 
 

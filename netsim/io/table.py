@@ -21,9 +21,9 @@ Row: TypeAlias = tuple[int, tuple[str, ...]]
 # In order of preference: a comma may be a decimal mark, and the others hardly ever are.
 _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 100
+_LABEL_COLUMNS = 50
 _PEAK_BYTES_PER_CELL = 120
 _COMMENT = re.compile(r"[#%]|//")
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
 _NOTE = re.compile(r"\W|(sources?|notes?|quelle)\b|\w+:? \S+ \S", re.IGNORECASE)
 
 
@@ -47,7 +47,7 @@ class Table(NamedTuple):
 
     def without_total_row(self) -> "Table":
         """Without a last row in which a spreadsheet keeps its sums."""
-        if len(self.cells) < 3 or headers.folded(self.cells[-1, 0]) not in _TOTALS:
+        if len(self.cells) < 3 or headers.folded(self.cells[-1, 0]) not in headers.TOTALS:
             return self
         warn(f"left out line {self.lines[-1]}, {self.cells[-1, 0]!r}, as a row of totals")
         return self._replace(cells=self.cells[:-1], lines=self.lines[:-1])
@@ -55,7 +55,7 @@ class Table(NamedTuple):
     def without_totals(self) -> "Table":
         """Without such a row, or such a last column."""
         table = self.without_total_row()
-        if table.cells.shape[1] < 4 or headers.folded(table.cells[0, -1]) not in _TOTALS:
+        if table.cells.shape[1] < 4 or headers.folded(table.cells[0, -1]) not in headers.TOTALS:
             return table
         warn(f"left out the last column, {table.cells[0, -1]!r}, as not a node")
         return table._replace(cells=table.cells[:, :-1])
@@ -66,11 +66,14 @@ def label(text: str) -> str:
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else unprotected(text)
 
 
-def labels(column: pd.Series) -> pd.Series:
-    """A column of labels."""
-    codes, distinct = pd.factorize(column.to_numpy(object))
-    texts = np.array([label(text) for text in distinct], object)
-    return pd.Series(texts[codes], column.index, dtype=object)
+def unprotected_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table of text with `label` applied to the columns that could hold labels."""
+    for column in range(min(frame.shape[1], _LABEL_COLUMNS)):
+        cells = frame.iloc[:, column].tolist()
+        if cells and isinstance(cells[0], str) and re.search("\n(=\"|')", "\n" + "\n".join(cells)):
+            frame = frame.copy()
+            frame.isetitem(column, pd.Series(list(map(label, cells)), frame.index, dtype=object))
+    return frame
 
 
 def without_row_count(frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,13 +6,14 @@ import io
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TypeAlias
 
 from netsim import _checks, _memory
 from netsim.errors import InputError, warn
+from netsim.labelled.advice import as_keywords, option, spelled
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -45,12 +46,13 @@ def check_options(decimal: str | None, **flags: bool | None) -> None:
 
 
 @contextmanager
-def reading(path: FilePath) -> Iterator[None]:
+def reading(path: object) -> Iterator[FilePath]:
     """Put the file's name before every complaint about it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not a {type(path).__name__}")
     try:
-        yield
+        with spelled(as_keywords, unless_set=True):
+            yield path
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
@@ -65,6 +67,20 @@ def parsing(kind: str) -> Iterator[None]:
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise InputError(f"cannot be read as {kind}: {cause}") from None
+
+
+def pick(names: Collection[str], name: str | None) -> str:
+    """The one of a file's sheets, layers or objects that is meant."""
+    if name is not None:
+        return _checks.choice("name", name, names)
+    if len(names) > 1:
+        raise InputError(
+            f"holds {_checks.listing(names)}: save one by itself, or pick it, as with "
+            + option(name=next(iter(names)))
+        )
+    if not names:
+        raise InputError("holds nothing")
+    return next(iter(names))
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -121,6 +137,10 @@ def _unzipped(content: bytes) -> bytes:
         names = [name for name in archive.namelist() if not re.match(r"__MACOSX/|.*/$", name)]
         if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
             return content
+        if any(name.lower().endswith(".shp") for name in names):
+            size = sum(member.file_size for member in archive.infolist())
+            _memory.require(size * _PEAK_BYTES_PER_BYTE, f"a map of {_memory.size_text(size)}")
+            return content
         if len(names) != 1:
             raise InputError(f"the archive holds {len(names)} files: unpack the one to read")
         with archive.open(names[0]) as file:
@@ -144,13 +164,17 @@ def _legacy_text(content: bytes) -> str:
 
         lines = [line for line in content.splitlines() if not line.isascii()]
         if (best := from_bytes(b"\n".join(lines[:1000]), cp_exclusion=_WIDE).best()) is None:
-            raise InputError("is not text in a known encoding: save it as UTF-8")
+            raise InputError(
+                "is not text in a known encoding: save it as UTF-8, or give its encoding, as "
+                + option(encoding="latin-1")
+            )
         encoding = best.encoding
         with parsing(f"{encoding} text"):
             text = content.decode(encoding)
     if (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)) and "\0" not in text:
+        other = "cp1250" if encoding == "Windows-1252" else "cp1252"
         warn(
             f"a file that is not UTF-8 was read as {encoding}, which gives {word[0]!r}: "
-            "if that is wrong, save it as UTF-8 or give its encoding"
+            f"if that is wrong, save it as UTF-8 or give its encoding, as {option(encoding=other)}"
         )
     return text

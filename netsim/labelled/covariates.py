@@ -1,6 +1,7 @@
 """Covariates, which vary by node, by time or both, as arrays that broadcast to (time, node)."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
-from netsim.labelled.labels import as_labels, as_text, locate, positions
+from netsim.labelled import headers
+from netsim.labelled.labels import as_labels, keyed_like, locate, positions
+from netsim.labelled.meeting import rows_at, sides, time_positions
 from netsim.labelled.series import as_numbers
+from netsim.labelled.times import shown
 
 
 def named_covariates(covariates: Any) -> dict[str, Any]:
@@ -17,8 +21,7 @@ def named_covariates(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}
     if isinstance(covariates, pd.DataFrame):
-        if keys := [key for key in ("time", "node") if key in covariates.columns]:
-            covariates = covariates.set_index(keys)
+        covariates = _indexed(covariates)
         as_labels(covariates.columns, "covariate")
     if isinstance(covariates, Mapping | pd.DataFrame):
         return {str(name): values for name, values in covariates.items()}
@@ -39,14 +42,19 @@ def align_covariates(
     only: Collection[str] | None = None,
     any_times: bool = False,
     needed: np.ndarray | bool = True,
+    whose: str = "the series",
 ) -> dict[str, np.ndarray]:
     """Arrays of shape (1, N), (T, 1) or (T, N), matched by label wherever there are labels.
 
     Values of the right length go by position in time if their rows are merely numbered from 0, or
-    with ``any_times`` unless both they and ``times`` have dates. With no ``times`` they must vary
+    with ``any_times``, which is for the steps of a simulation. With no ``times`` they must vary
     by node alone. A value may be missing where it is not ``needed`` (time, node), and the
     covariate's mean then stands in.
     """
+    if isinstance(covariates, pd.DataFrame):
+        covariates = _indexed(covariates)
+        if covariates.index.name == "node":
+            covariates = keyed_like(covariates, labels)
     named = named_covariates(covariates)
     for name in only or ():
         if name not in named:
@@ -54,8 +62,8 @@ def align_covariates(
     aligned = {}
     for name in named if only is None else only:
         what = f"the covariate {name!r}"
-        array = _align(what, named[name], labels, times, any_times)
-        aligned[name] = _complete(what, array, labels, times, needed)
+        array, both = _align(what, named[name], labels, times, any_times, whose)
+        aligned[name] = _complete(what, array, labels, times, needed, both)
     return aligned
 
 
@@ -74,51 +82,62 @@ def future_covariates(
         if isinstance(given[name], list | tuple | np.ndarray) and known[name].shape[1] == 1:
             bare = as_numbers(given[name], f"the covariate {name!r}")
             given[name] = bare[:, None] if bare.ndim == 1 else bare
-    return known | align_covariates(given, labels, times, only=shared, any_times=True)
+    return known | align_covariates(given, labels, times, only=shared, whose="the forecast")
 
 
 def _align(
-    what: str, values: Any, labels: pd.Index, times: pd.Index, any_times: bool
-) -> np.ndarray:
+    what: str, values: Any, labels: pd.Index, times: pd.Index, any_times: bool, whose: str
+) -> tuple[np.ndarray, str]:
+    """The values, and both spans of time if some time is not among the covariate's."""
     array, by_time, by_node = _axes(what, values, labels, times)
     if not len(times) and (by_time is not None or len(array) != 1):
         raise InputError(f"{what} must have one value for each node, and not vary by time")
     if by_node is not None:
         array = array[:, locate(labels, as_labels(by_node), what)]
+    both = ""
     if by_time is not None and not by_time.equals(times):
-        found = _time_positions(times, by_time)
-        dated = all(isinstance(t, pd.DatetimeIndex | pd.PeriodIndex) for t in (times, by_time))
-        numbered = isinstance(by_time, pd.RangeIndex) and by_time.equals(pd.RangeIndex(len(times)))
-        by_position = numbered or (any_times and not dated and len(by_time) == len(times))
-        if (found >= 0).all() or not by_position:
-            array = np.vstack([array, np.full(array.shape[1], np.nan)])[found]
+        steps = any_times and times.dtype.kind in "iu"
+        found = rows_at(times, by_time, what, whose, any_times=steps)
+        array = np.vstack([array, np.full(array.shape[1], np.nan)])[found]
+        both = f": {sides(times, by_time, 'it', whose)}" if (found < 0).any() else ""
     if len(array) not in (1, len(times)) or array.shape[1] not in (1, len(labels)):
         raise InputError(
             f"{what} has the shape {array.shape}, for {len(times)} times and {len(labels)} nodes"
         )
-    return np.ascontiguousarray(array, float)
+    return np.ascontiguousarray(array, float), both
 
 
 def _complete(
-    what: str, array: np.ndarray, labels: pd.Index, times: pd.Index, needed: np.ndarray | bool
+    what: str,
+    array: np.ndarray,
+    labels: pd.Index,
+    times: pd.Index,
+    needed: np.ndarray | bool,
+    both: str,
 ) -> np.ndarray:
     missing = np.isnan(array)
     if not missing.any():
         return array
     for time, node in np.argwhere(missing if missing.all() else missing & needed)[:1]:
-        place = [f"time {times[time]}"] * (len(array) == len(times))
+        place = [f"time {shown(times[time])}"] * (len(array) == len(times))
         place += [f"node {str(labels[node])!r}"] * (array.shape[1] > 1)
-        raise InputError(f"{what} has no value at {', '.join(place) or 'any node'}")
+        raise InputError(f"{what} has no value at {', '.join(place) or 'any node'}{both}")
     return np.where(missing, np.nanmean(array), array)
 
 
-def _time_positions(times: pd.Index, among: pd.Index) -> np.ndarray:
-    if not among.is_unique:
-        raise InputError("a covariate has the same time more than once")
-    found = among.get_indexer(times)
-    if (found < 0).any():
-        return as_text(among.astype(str)).get_indexer(as_text(times.astype(str)))
-    return found
+def _has_any(times: pd.Index, index: pd.Index) -> bool:
+    with suppress(InputError):
+        return len(times) > 0 and bool((time_positions(times, index, "") >= 0).any())
+    return False
+
+
+def _indexed(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with its columns of times and nodes, if it has any, as its index."""
+    column = headers.find(table.columns, headers.MOMENT)
+    if column is not None and "time" not in table and table.dtypes.iloc[column].kind in "OM":
+        table = table.rename(columns={table.columns[column]: "time"})
+    keys = [key for key in ("time", "node") if key in table.columns]
+    return table.set_index(keys) if keys else table
 
 
 def _axes(
@@ -132,6 +151,13 @@ def _axes(
         array = as_numbers(both.transpose("time", "node"), what)
         return array, values.indexes.get("time"), values.indexes.get("node")
     values = pd.Series(values) if isinstance(values, Mapping) else values
+    if isinstance(values, pd.DataFrame):
+        values = _indexed(values)
+        values = (
+            values.squeeze(axis=1)
+            if values.index.nlevels > 1 or values.index.name == "node"
+            else values
+        )
     if isinstance(values, pd.Series) and values.index.nlevels > 1:
         if set(values.index.names) != {"time", "node"} or not values.index.is_unique:
             raise InputError(f"{what} needs one row for each 'time' and 'node'")
@@ -155,14 +181,12 @@ def _by_node(
     if index is not None:
         if index.name in ("node", "time"):
             return bool(index.name == "node")
-        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or headers.names_time(index.name):
             return False
         if not (positions(labels, as_labels(index)) >= 0).any():
-            return (
-                size == len(labels) != len(times) and not (_time_positions(times, index) >= 0).any()
-            )
+            return size == len(labels) != len(times) and not _has_any(times, index)
         numbered = index.equals(pd.RangeIndex(len(times)))
-        if not (numbered or (_time_positions(times, index) >= 0).any()):
+        if not (numbered or _has_any(times, index)):
             return True
     if size == len(labels) == len(times) > 1:
         raise InputError(

@@ -12,6 +12,7 @@ from epiweeks import Week
 
 from netsim.errors import InputError, warn
 from netsim.labelled import headers
+from netsim.labelled.advice import option
 from netsim.labelled.times import is_even
 
 Calendar: TypeAlias = Literal["iso", "mmwr"]
@@ -33,7 +34,7 @@ class Spelling(NamedTuple):
     dayfirst: bool | None = None
     calendar: str | None = None
     unit: str | None = None
-    """Whether 2021-02 and 202102 are a "week" or a "month"."""
+    """Whether 2021-02 and 202102 are a "week" or a "month"; with "either", their range tells."""
 
     def under(self, heading: object) -> "Spelling":
         """With what a header such as ``MMWR week`` says."""
@@ -77,6 +78,11 @@ def as_times(stamps: pd.Series | pd.Index, spelling: Spelling = UNSAID) -> pd.In
     return times.rename("time")
 
 
+def way_of(text: str) -> str | None:
+    """A mark that times share if they are written in one way; None for what is no time."""
+    return next((way for way in _WAYS if re.fullmatch(way, text.strip(), _FLAGS)), None)
+
+
 def local_or_utc(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Times without their zone: daily ones on the local clock, and finer ones in UTC."""
     distinct = local.dropna().unique()
@@ -116,7 +122,8 @@ def _calendar_numbers(numbers: pd.Series, spelling: Spelling) -> pd.Series:
     year, part = numbers // 100, numbers % 100
     if year.between(1800, 2200).all() and part.between(1, 53).all():
         one_year = year.nunique() == 1  # then they may as well be a count
-        spelling = spelling._replace(unit="week") if one_year and part.max() > 12 else spelling
+        if one_year and spelling.unit != "month" and part.max() > 12:
+            spelling = spelling._replace(unit="week")
         days = _months_or_weeks(pd.DataFrame({"year": year, "part": part}), spelling)
         return numbers if one_year and days.hasnans else days
     return numbers
@@ -150,16 +157,18 @@ def _weeks(parts: pd.DataFrame, spelling: Spelling, *, iso_notation: bool = Fals
         ]
         skips = [year for year in skips if date(year, 12, 28).isocalendar().week == 53]
         if (days.hasnans or skips) and not (sundays := first_days("cdc")).hasnans:
-            taken = "took the weeks for MMWR's, which start on Sunday; give calendar='mmwr'"
+            taken = (
+                f"took the weeks for MMWR's, which start on Sunday; give {option(calendar='mmwr')}"
+            )
             if days.hasnans:
                 warn(f"{years[days.isna()].iloc[0]} has no week 53 by ISO 8601: {taken} to say so")
                 days = sundays
             elif short := [y for y in skips if (Week(y, 52) + 1).year > y]:
                 doubt = f"{min(short)} ends with week 52 here, and with week 53 by ISO 8601"
                 if iso_notation:
-                    warn(f"{doubt}: if these are US weeks, give calendar='mmwr'")
+                    warn(f"{doubt}: if these are US weeks, give {option(calendar='mmwr')}")
                 else:
-                    warn(f"{doubt}: {taken} or calendar='iso' to settle it")
+                    warn(f"{doubt}: {taken} or {option(calendar='iso')} to settle it")
                     days = sundays
     if "weekday" not in parts:
         return days
@@ -182,9 +191,9 @@ def _quarters(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
 def _months_or_weeks(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
     # One value past 12 is a slip, not a sign of weeks.
     past = (part := parts["part"].astype(int)) > 12
-    weekly = spelling.calendar or past.all() or part.max() >= 52
-    unit = spelling.unit or ("week" if weekly else None)
-    return (_weeks if unit == "week" or past.sum() > 1 else _months)(parts, spelling)
+    said = spelling.unit == "week" or (spelling.unit is None and spelling.calendar)
+    shown = spelling.unit != "month" and (past.sum() > 1 or past.all() or part.max() >= 52)
+    return (_weeks if said or shown else _months)(parts, spelling)
 
 
 def _dates(days: pd.Series, clocks: pd.Series) -> pd.Series:
@@ -232,7 +241,8 @@ def _year_last(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
         row = (by_day != by_month).idxmax()
         example = parts["mark"][row].join(parts.loc[row, ["first", "second", "year"]])
         doubt = f"day and month are ambiguous in dates such as {example!r}"
-        remedy = "write them as 2020-03-01, or give dayfirst=True or dayfirst=False"
+        remedy = f"write them as 2020-03-01, or give {option(dayfirst=True)} or "
+        remedy += option(dayfirst=False)
         even = [is_even(pd.DatetimeIndex(dates)) for dates in (by_day, by_month)]
         # Nobody writes the month first with dots, and one reading may be the only regular one.
         dotted = (parts["mark"] == ".").all()

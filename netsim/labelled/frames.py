@@ -1,8 +1,8 @@
 """A series from a table, wide or long, whether it came from a file or from pandas."""
 
+import re
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,37 @@ import pandas as pd
 from netsim import _checks, _memory
 from netsim.errors import InputError, warn
 from netsim.labelled import headers
-from netsim.labelled.dates import Spelling, as_times
-from netsim.labelled.labels import as_labels, whole_labels
-from netsim.labelled.times import is_even, on_even_times, shown
+from netsim.labelled.advice import option
+from netsim.labelled.labels import as_labels
+from netsim.labelled.layout import (
+    PLAIN,
+    Layout,
+    among,
+    column_of,
+    columns_of,
+    node_labels,
+    rows_where,
+    without,
+)
+from netsim.labelled.stamps import season_start, stamps_of, time_columns
+from netsim.labelled.strata import crossing, has_words, refuse_repeats
+from netsim.labelled.times import on_even_times, shown, unwrapped
 
 Unpacked: TypeAlias = tuple[np.ndarray, pd.Index, pd.Index]
 ToNumbers: TypeAlias = Callable[[pd.DataFrame], np.ndarray]
 
-TRANSPOSED = (
-    "the table looks transposed: a series has a row for each time and a column for each node"
+# Signs that stand for a number, so that a column of them is no remark.
+_NO_REMARK = re.compile(
+    r"(?i)=.*|#.*|[-+]?inf|n\.?/?a\.?n?|null|none|<na>|\\n|true|false|[\W\d_e]*"
 )
-_JOINED = {
-    ("year", "month", "day"): "{}-{}-{}",
-    ("year", "week"): "{}-W{}",
-    ("year", "month"): "{}-{}",
-    ("year", "quarter"): "{}-Q{}",
-}
+
+
+def transposed() -> str:
+    """The complaint about a table that has a row for each node."""
+    return (
+        "the table looks transposed: a series has a row for each time and a column for each node; "
+        f"turn it, or give {option(transpose=True)}"
+    )
 
 
 def frame_numbers(frame: pd.DataFrame) -> np.ndarray:
@@ -43,126 +58,273 @@ def frame_numbers(frame: pd.DataFrame) -> np.ndarray:
 
 
 def unpack_frame(
-    frame: pd.DataFrame,
-    to_numbers: ToNumbers = frame_numbers,
-    *,
-    dayfirst: bool | None = None,
-    value: str | None = None,
+    frame: pd.DataFrame, to_numbers: ToNumbers = frame_numbers, layout: Layout = PLAIN
 ) -> Unpacked:
     """The values, times and node labels of a table. Without a time column, its index is time."""
-    if frame.index.nlevels > 1 or (headers.folded(frame.index.name) in headers.NODE):
+    frame = _flat(frame, layout)
+    if frame.empty:
+        raise InputError("the series needs at least one time and one node")
+    timed = columns_of(frame.columns, layout.time, "time")
+    if not timed and not isinstance(frame.index, pd.DatetimeIndex):
+        timed = time_columns(frame)
+    if not timed and headers.folded(frame.columns[0]) == "node" and frame.iloc[:, 0].is_unique:
+        raise InputError(transposed())
+    if len(timed) == frame.shape[1]:
+        raise InputError("the series needs at least one time and one node")
+    passing = rows_where(frame, layout.where)
+    keep = np.all(list(passing.values()), axis=0) if passing else slice(None)
+    rows = frame.iloc[keep] if passing else frame
+    stamps = stamps_of(rows, timed) if timed else rows.index
+    nodes = columns_of(frame.columns, layout.node, "node") or _node_column(
+        rows, stamps, timed, list(passing), layout
+    )
+    if nodes:
+        return _from_long(frame, timed, nodes, passing, to_numbers, layout)
+    return _from_wide(without(rows, [*timed, *passing]), stamps, to_numbers, layout)
+
+
+def on_axis(
+    values: np.ndarray, times: pd.Index, layout: Layout, heading: object = None
+) -> tuple[np.ndarray, pd.Index]:
+    """As `on_even_times`, with absent rows as the layout has them."""
+    seasonal = headers.unit_of(heading) in ("week", "month")
+    if layout.absent != "zero" or not layout.cumulative:
+        return on_even_times(values, times, absent=layout.absent, seasonal=seasonal)
+    # Nothing new was counted, so a total stays as it was. Infinity marks it meanwhile.
+    marked = np.column_stack([values, np.ones(len(values))])
+    marked, times = on_even_times(marked, times, absent="zero", seasonal=seasonal)
+    values, listed = marked[:, :-1], (marked[:, -1:] > 0) & ~np.isinf(marked[:, :-1])
+    last = np.maximum.accumulate(np.where(listed, np.arange(len(values))[:, None], -1))
+    return np.where(last < 0, 0, np.take_along_axis(values, last, axis=0)), times
+
+
+def excluded(labels: pd.Series | pd.Index, layout: Layout) -> np.ndarray:
+    """Which labels the layout excludes. One that is not there is a slip."""
+    for name in layout.exclude or ():
+        if not among(labels, name).any():
+            hint = _checks.hint(name, labels.unique()[:10_000])
+            raise InputError(f"there is no node {str(name)!r} to exclude{hint}")
+    found = among(labels, layout.exclude) if layout.exclude else np.zeros(len(labels), bool)
+    if found.all():
+        raise InputError("every node is excluded")
+    return found
+
+
+def _flat(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """With one level of columns, and any index that is not the time among them."""
+    named = [*(layout.time or ()), *(layout.node or ()), *(layout.where or ())]
+    index = frame.index
+    if index.nlevels > 1 or headers.folded(index.name) in headers.NODE or index.name in named:
         frame = frame.reset_index(allow_duplicates=True)
     if frame.columns.nlevels > 1 and len(frame.columns.unique(0)) == 1:
         frame = frame.droplevel(0, axis=1)  # as a pivot leaves it
-    stamps, cells = _split_time(frame)
-    if len(cells.columns) == 0 or len(cells) == 0:
-        raise InputError("the series needs at least one time and one node")
-    node = _node_column(cells, stamps)
-    if node is not None:
-        times = as_times(stamps, Spelling(dayfirst))
-        values, times, labels = _widened(cells, times, node, value, to_numbers)
-    else:
-        if value is not None:
-            raise InputError("value= picks a column of a long table, and this one is wide")
-        labels, times = as_labels(cells.columns, "column"), as_times(stamps, Spelling(dayfirst))
-        _refuse_repeats(times, cells.index, lambda row: f"the time {shown(times[row])}")
-        values = to_numbers(cells)
-    return *on_even_times(values, times), labels
+    return frame
 
 
-def time_columns(names: pd.Index) -> list[int]:
-    """The column that tells the time, or those that do so together, as year and week."""
-    if (found := headers.find(names, headers.MOMENT)) is not None:
-        return [found]
-    known = [headers.folded(name) for name in names]
-    for words in (*_JOINED, *zip(reversed(headers.CALENDAR))):
-        if set(words) <= set(known):
-            return [known.index(word) for word in words]
-    return [0] if list(names[:1]) == ["t"] else []
-
-
-def _split_time(frame: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
-    found = [] if isinstance(frame.index, pd.DatetimeIndex) else time_columns(frame.columns)
-    if not found:
-        if list(frame.columns[:1].map(headers.folded)) == ["node"] and frame.iloc[:, 0].is_unique:
-            raise InputError(TRANSPOSED)
-        return frame.index.to_series(), frame
-    stamps = frame.iloc[:, found[0]]
-    if len(found) > 1:
-        layout = _JOINED[tuple(map(headers.folded, frame.columns[found]))]
-        parts = [whole_labels(frame.iloc[:, column]) for column in found]
-        stamps = pd.Series(list(map(layout.format, *parts)), frame.index)
-    cells = frame.iloc[:, np.delete(np.arange(frame.shape[1]), found)]
-    spare = cells.columns.map(headers.folded).isin(headers.TIME)
-    if spare.any():
-        used, unused = frame.columns[found], cells.columns[spare]
-        if (repeated := used.intersection(unused)).size:
-            raise InputError(f"the column {_checks.listing(repeated)} appears more than once")
-        warn(f"took the time from {_checks.listing(used)}, and left out {_checks.listing(unused)}")
-    return stamps, cells.loc[:, ~spare]
-
-
-def _node_column(cells: pd.DataFrame, stamps: pd.Series) -> int | None:
-    """Where a long table keeps its labels; None for a wide one."""
-    named = headers.find(cells.columns, headers.NODE)
-    if cells.shape[1] < 2 or stamps.is_unique:
-        return headers.find(cells.columns, ["node"]) if cells.shape[1] > 1 else None
-    if named is not None or cells.shape[1] > 2:
-        return named
-    labels = cells.iloc[:, 0]
-    crossed = labels.nunique() > 1 and max(stamps.nunique(), labels.nunique()) <= len(cells) / 2
-    return 0 if crossed and not pd.MultiIndex.from_arrays([stamps, labels]).has_duplicates else None
-
-
-def _widened(
-    cells: pd.DataFrame, times: pd.Index, node: int, value: str | None, to_numbers: ToNumbers
-) -> Unpacked:
-    others = cells.iloc[:, np.arange(cells.shape[1]) != node]
-    names = [str(name) for name in others.columns]
-    if value is not None:
-        column: int | None = names.index(_checks.choice("value", value, names))
-    else:
-        column = 0 if len(names) == 1 else headers.find(names, ["value"])
-    if column is None:
+def _node_column(
+    frame: pd.DataFrame,
+    stamps: pd.Series | pd.Index,
+    timed: list[int],
+    strata: list[int],
+    layout: Layout,
+) -> list[int]:
+    """Where a long table keeps its labels, unasked; nowhere in a wide one."""
+    rest = [k for k in range(frame.shape[1]) if k not in timed]
+    if len(rest) > 1:
+        one_node = len(rest) - len(strata) == 1 and len(strata) == 1
+        long = not stamps.is_unique or layout.value is not None or one_node
+        # A column that `where` holds to one value labels the nodes only if no other can.
+        for columns in ([k for k in rest if k not in strata], rest):
+            named = headers.find(frame.columns[columns], headers.NODE if long else ["node"])
+            if named is not None:
+                return [columns[named]]
+    rest = [k for k in rest if k not in strata]
+    if stamps.is_unique:
+        if layout.value is not None:
+            raise InputError(
+                "value picks a column of a long table, and this one is wide: each time comes once"
+            )
+        return []
+    keys, others = pd.factorize(stamps)[0], frame.iloc[:, rest]
+    likely = crossing(keys, others)
+    if (
+        len(rest) == 2
+        and 0 in likely
+        and max(keys.max() + 1, others.iloc[:, 0].nunique()) <= len(keys) / 2
+    ):
+        return rest[:1]
+    if likely and (layout.value is not None or has_words(others.iloc[:, likely[0]])):
+        names = [str(others.columns[k]) for k in likely]
+        row = int(stamps.duplicated().argmax())
+        where = {**(layout.where or {}), names[0]: shown(others.iat[0, likely[0]])}
+        wide = f"; if it is wide, keep one stratum with {option(where=where)}"
         raise InputError(
-            f"the long table could take its values from {_checks.listing(names)}: "
-            "name one column 'value', or pick it with value="
+            f"the time {shown(stamps.array[row])} appears more than once, so the table looks long, "
+            f"with its nodes in {_checks.listing(names)}: pick one, as with {option(node=names[0])}"
+            + wide
+            * (layout.value is None)
         )
-    nodes = whole_labels(cells.iloc[:, node])
-    for row in np.flatnonzero(nodes.isna() | (nodes == ""))[:1]:
-        raise InputError(f"{headers.place(cells.index, row)} has no node")
-    (rows, steps), (columns, labels) = pd.factorize(times), pd.factorize(nodes)
-    _refuse_repeats(
-        pd.Index(rows * len(labels) + columns),
-        cells.index,
-        lambda row: f"node {str(nodes.iloc[row])!r} at the time {shown(times[row])}",
-    )
+    return []
+
+
+def _from_wide(
+    cells: pd.DataFrame, stamps: pd.Series | pd.Index, to_numbers: ToNumbers, layout: Layout
+) -> Unpacked:
+    times = layout.times(stamps)
+    if isinstance(stamps, pd.Series):
+        cells = _without_spare_times(cells, stamps.name, layout)
+    if layout.exclude:
+        cells = cells.loc[:, ~excluded(cells.columns, layout)]
+    if times.has_duplicates:
+        what = f"the time {shown(times[times.duplicated()][0])}"
+        if headers.unit_of(stamps.name) in ("week", "month") and times.dtype.kind in "iu":
+            what = f"without a column 'year', {what}"
+        words = cells.loc[:, [has_words(cells.iloc[:, k]) for k in range(cells.shape[1])]]
+        refuse_repeats(what, pd.factorize(times)[0], words, layout.where, [])
+    if (remarks := _remarks(cells)).any():
+        warn(f"left out {_checks.listing(cells.columns[remarks])}, as text and not a node")
+        cells = cells.loc[:, ~remarks]
+    if cells.empty:
+        raise InputError("the series needs at least one time and one node")
+    labels = as_labels(cells.columns, "column")
+    return *on_axis(to_numbers(cells), times, layout, stamps.name), labels
+
+
+def _without_spare_times(cells: pd.DataFrame, used: object, layout: Layout) -> pd.DataFrame:
+    spare = np.array([headers.names_time(name) for name in cells.columns], bool)
+    if not spare.any():
+        return cells
+    if used in cells.columns[spare]:
+        raise InputError(f"the column {str(used)!r} appears more than once")
+    warn(f"took the time from {str(used)!r}, and left out {_checks.listing(cells.columns[spare])}")
+    return cells.loc[:, ~spare]
+
+
+def _remarks(cells: pd.DataFrame) -> np.ndarray:
+    """Which columns are named as remarks, or hold text and not one number."""
+    found = np.zeros(cells.shape[1], bool)
+    textual = np.flatnonzero([dtype.kind in "OM" for dtype in cells.dtypes])
+    names, first = cells.columns, cells.iloc[0].to_numpy()
+    for column in range(len(names)) if len(names) < 1000 else textual:
+        named = isinstance(names[column], str) and re.fullmatch(
+            headers.REMARKS, names[column].casefold()
+        )
+        if not named and not _may_be_text(first[column]):
+            continue
+        distinct = cells.iloc[:, column].dropna().unique()
+        texts = [str(cell) for cell in distinct]
+        words = [text for text in texts if not _NO_REMARK.fullmatch(text) or _is_date(text)]
+        numbers = [
+            text
+            for text in texts
+            if re.fullmatch(r"[-+−.,'\s]*\d[-+.,'\s\deE]*", text) and not _is_date(text)
+        ]
+        found[column] = bool(words or not numbers) if named else bool(words and not numbers)
+    return found
+
+
+def _may_be_text(cell: object) -> bool:
+    return not cell.isdigit() if isinstance(cell, str) else not isinstance(cell, np.integer | int)
+
+
+def _is_date(text: str) -> bool:
+    return re.match(r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2\d\d", text) is not None
+
+
+def _from_long(
+    frame: pd.DataFrame,
+    timed: list[int],
+    keyed: list[int],
+    passing: dict[int, np.ndarray],
+    to_numbers: ToNumbers,
+    layout: Layout,
+) -> Unpacked:
+    if set(timed) & set(keyed):
+        raise InputError("the time and the node must be in different columns")
+    frame, counted = _in_scope(frame, timed, keyed, passing, layout)
+    nodes = node_labels(frame, keyed)
+    if layout.exclude:
+        kept = ~excluded(nodes, layout)
+        frame, nodes, counted = frame[kept], nodes[kept], counted[kept]
+    stamps = stamps_of(frame, timed) if timed else frame.index
+    (rows, steps), (columns, labels) = pd.factorize(layout.times(stamps)), pd.factorize(nodes)
     size = len(steps) * len(labels)
-    _memory.require(16 * size, f"a series of {len(steps):,} times and {len(labels):,} nodes")
-    numbers = to_numbers(others.iloc[:, [column]])[:, 0]
-    values = np.empty(size, numbers.dtype) if size == len(cells) else np.full(size, np.nan)
-    values[rows * len(labels) + columns] = numbers
-    if size > len(cells):
-        warn(f"{size - len(cells):,} pairs of time and node have no row: taken as missing, not 0")
-    return values.reshape(len(steps), -1), steps.rename("time"), as_labels(labels)
-
-
-def _refuse_repeats(keys: pd.Index, index: pd.Index, what: Callable[[Any], str]) -> None:
-    for row in np.flatnonzero(keys.duplicated())[:1]:
-        first, second = (
-            headers.place(index, (keys == keys[row]).argmax()),
-            headers.place(index, row),
+    _memory.require(24 * size, f"a series of {len(steps):,} times and {len(labels):,} nodes")
+    others = without(frame, [*timed, *keyed])
+    value = _value_column(others, columns, layout, [frame.columns[k] for k in passing])
+    cells = (rows * len(labels) + columns)[counted]
+    if not counted.all():
+        others = others[counted]
+    if (again := pd.Index(cells).duplicated()).any():
+        step, node = divmod(cells[again.argmax()], len(labels))
+        what = f"node {str(labels[node])!r} at the time {shown(steps[step])}"
+        refuse_repeats(what, cells, without(others, [value]), layout.where, [*frame.columns[keyed]])
+    numbers = to_numbers(others.iloc[:, [value]])[:, 0]
+    if size == len(cells) or (layout.absent == "zero" and not layout.cumulative):
+        values = np.zeros(size, numbers.dtype)
+    else:
+        values = np.full(size, np.inf if layout.absent == "zero" else np.nan)  # see `on_axis`
+    values[cells] = numbers
+    if size > len(cells) and layout.absent is None:
+        sign = "" if (numbers == 0).any() else "no row holds a 0, so they may be zeros: "
+        warn(
+            f"{size - len(cells):,} pairs of time and node have no row: taken as missing, not 0; "
+            f"{sign}if nothing was counted there, give {option(absent='zero')}"
         )
-        raise InputError(f"{what(row)} appears more than once, in {first} and {second}")
+    values, steps = values.reshape(len(steps), -1), steps.rename("time")
+    if steps.dtype.kind in "iu":  # the first node alone may not show where a season starts
+        seasonal = headers.unit_of(stamps.name) in ("week", "month")
+        start = season_start(steps[rows].to_series(), columns, seasonal=seasonal)
+        order = (unwrapped(steps, *start) if start else steps).argsort()
+        values, steps = values[order], steps[order]
+    return *on_axis(values, steps, layout, stamps.name), as_labels(labels)
 
 
-def reads_as_times(texts: Any, *, even: bool = False, dates: bool = False) -> bool:
-    """Whether these could be the times of a series; on request, gapless ones or dates."""
-    for dayfirst in (True, False):
-        with suppress(InputError):
-            times = as_times(pd.Series(np.asarray(texts)), Spelling(dayfirst))
-            if times.dtype.kind != "M":  # only dates depend on dayfirst
-                return not dates and times.dtype.kind in "iuf" and (not even or is_even(times))
-            if not even or is_even(times):
-                return True
-    return False
+def _in_scope(
+    frame: pd.DataFrame,
+    timed: list[int],
+    keyed: list[int],
+    passing: dict[int, np.ndarray],
+    layout: Layout,
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The rows whose times and nodes belong to the series, and which of them give its values.
+
+    Where absent rows are zeros, a time or node belongs to it even if only other strata list it.
+    """
+    scope, counted = np.ones((2, len(frame)), bool)
+    for passes in passing.values():
+        stratum = layout.absent == "zero" and all(
+            _cuts_through(passes, [frame.iloc[:, k] for k in axis] or [frame.index])
+            for axis in (timed, keyed)
+        )
+        (counted if stratum else scope)[~passes] = False
+    return (frame, counted) if scope.all() else (frame[scope], counted[scope])
+
+
+def _cuts_through(passes: np.ndarray, keys: list[pd.Series | pd.Index]) -> bool:
+    """Whether some time or node has rows that pass and rows that do not."""
+    groups = pd.Series(passes).groupby([np.asarray(key) for key in keys], sort=False)
+    return bool((groups.min() != groups.max()).any())
+
+
+def _value_column(
+    others: pd.DataFrame, nodes: np.ndarray, layout: Layout, strata: list[object]
+) -> int:
+    if layout.value is not None:
+        return column_of(others.columns, layout.value, "value")
+    if (named := headers.find(others.columns, ["value"])) is not None:
+        return named
+    rest = [k for k, name in enumerate(others.columns) if name not in strata]
+    rest = [k for k in rest if not headers.names_time(others.columns[k])]
+    remarks = _remarks(others.iloc[:, rest]) if len(rest) > 1 else [False] * len(rest)
+    numeric = [k for k, remark in zip(rest, remarks, strict=True) if not remark]
+    if len(numeric) == 1:
+        return numeric[0]
+    if not numeric:
+        raise InputError("the long table has no column of numbers beside its times and nodes")
+    varying = (k for k in numeric if others.iloc[:, k].groupby(nodes).nunique().max() > 1)
+    names, example = others.columns[numeric], str(others.columns[next(varying, numeric[0])])
+    raise InputError(
+        f"the long table could take its values from {_checks.listing(names, 12)}: "
+        f"name one column 'value', or pick it, as with {option(value=example)}"
+    )

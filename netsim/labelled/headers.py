@@ -17,6 +17,7 @@ _UNITS = {
     "week": "(mmwr|epi|iso|year|calendar)?week(number|no|num)?|(melde|kalender)?woche|sema(ine|na)",
     "day": "day",
 }
+_UNIT = re.compile("|".join(f"(?P<{unit}>{names})" for unit, names in _UNITS.items()))
 NODE = (
     *("node", "nodeid", "vertex", "id", "label", "name", "variable", "unit", "site", "station"),
     *("location", "region", "area", "district", "county", "state", "country", "city"),
@@ -27,6 +28,8 @@ ENDS = (
     *(("fromnodeid", "tonodeid"), ("nodea", "nodeb"), ("id1", "id2"), ("sender", "receiver")),
     *(("focal", "neighbor"), ("node", "neighbor"), ("node", "neighbour")),
 )
+TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
+REMARKS = r"(remark|note|footnote|comment|flag|bemerkung|anmerkung|kommentar)(s|e|en)?"
 SPELLINGS = {
     "weight": ("weight", "weights", "w"),
     "distance": ("distance", "distances", "dist", "length"),
@@ -44,7 +47,12 @@ def folded(name: Any) -> str:
 def unit_of(name: Any) -> str | None:
     """The part of the calendar that a header such as ``MMWR week`` or ``Jahr`` names."""
     word = folded(name)
-    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, word)), None)
+    return found.lastgroup if (found := _UNIT.fullmatch(word)) else None
+
+
+def names_time(name: Any) -> bool:
+    """Whether a header names a time, or a part of one."""
+    return isinstance(name, str) and (folded(name) in MOMENT or unit_of(name) in CALENDAR)
 
 
 def find(names: Iterable[Any], words: Collection[str]) -> int | None:
@@ -71,12 +79,6 @@ def find_measures(names: Iterable[Any]) -> dict[str, int]:
     return {name: column for name, column in found.items() if column is not None}
 
 
-def likely_ends(names: pd.Index) -> list[int]:
-    """The positions of the ends by their headers, or else the first two that are no measure."""
-    measures = find_measures(names).values()
-    return list(find_ends(names) or [k for k in range(len(names)) if k not in measures][:2])
-
-
 def place(index: pd.Index, row: int) -> str:
     """A row as its owner would count it: a table from a file is indexed by ``line``."""
-    return f"line {index[row]}" if index.name == "line" else f"row {row + 1}"
+    return f"{index.name} {index[row]}" if index.name in ("line", "column") else f"row {row + 1}"

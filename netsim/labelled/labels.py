@@ -10,6 +10,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
+from netsim.labelled.advice import option
 
 
 def as_text(labels: Iterable[Any]) -> pd.Index:
@@ -34,19 +35,19 @@ def as_labels(labels: Any, what: str = "node") -> pd.Index:
 
 
 def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:
-    """Where each wanted label stands in ``among``, or -1. Failing its text, see `_loosely`."""
+    """Where each wanted label stands in ``among``, or -1. Failing its text, see `loosely`."""
     if wanted.dtype.kind in "iu" and among.dtype.kind in "iu":
         return among.get_indexer(wanted)
     wanted, among = as_text(wanted), as_text(among)
     found = among.get_indexer(wanted)
     if (lost := np.flatnonzero(found < 0)).size:
         unclaimed = np.delete(np.arange(len(among)), found[found >= 0])
-        spare = dict(zip(map(_loosely, among[unclaimed]), unclaimed, strict=True))
-        found[lost] = [spare.pop(_loosely(text), -1) for text in wanted[lost]]
+        spare = dict(zip(map(loosely, among[unclaimed]), unclaimed, strict=True))
+        found[lost] = [spare.pop(loosely(text), -1) for text in wanted[lost]]
     return found
 
 
-def _loosely(text: str) -> str:
+def loosely(text: str) -> str:
     """A label without what programs change unseen: 7.0 or 1e+05, spaces, and how ö is composed."""
     if re.fullmatch(r"\d{1,15}\.0+|\d(\.\d+)?[eE]\+0\d", text) and float(text).is_integer():
         return f"{float(text):.0f}"
@@ -75,3 +76,35 @@ def whole_labels(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**53)).all():
         return column.astype(np.int64)
     return column
+
+
+def other_key(table: pd.DataFrame, wanted: pd.Index) -> int | None:
+    """The column of a table of nodes that holds more of the wanted labels than its index does."""
+    possible = min(len(wanted), len(table))
+    own = (positions(wanted, table.index) >= 0).sum() if table.index.is_unique else 0
+    matches = {}
+    for column in range(table.shape[1] if own < possible else 0):
+        labels = whole_labels(table.iloc[:, column])
+        if labels.dtype.kind in "iuO" and labels.notna().all() and as_text(labels).is_unique:
+            numbers = labels.dtype.kind != "O"
+            found = positions(wanted, pd.Index(labels) if numbers else as_text(labels))
+            # A measure can equal a few labels by chance.
+            if (found >= 0).sum() > max(own, possible - 1 if numbers else possible / 2):
+                matches[column] = found
+    most = max(((found >= 0).sum() for found in matches.values()), default=0)
+    best = {found.tobytes(): k for k, found in matches.items() if (found >= 0).sum() == most}
+    if len(best) > 1:
+        names = [str(table.columns[column]) for column in best.values()]
+        raise InputError(
+            f"the nodes' labels could be in any of {_checks.listing(names)}: "
+            f"pick one with {option('{} on reading', node=names[0])}"
+        )
+    return next(iter(best.values()), None)
+
+
+def keyed_like(table: pd.DataFrame, wanted: pd.Index) -> pd.DataFrame:
+    """A table of nodes, indexed by whichever of its index and columns holds these labels."""
+    if (key := other_key(table, wanted)) is None:
+        return table
+    labels = as_labels(whole_labels(table.iloc[:, key]))
+    return table.iloc[:, np.arange(table.shape[1]) != key].set_axis(labels)

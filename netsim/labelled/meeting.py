@@ -8,31 +8,32 @@ import pandas as pd
 
 from netsim.errors import InputError, warn
 from netsim.labelled.dates import Spelling, as_times
-from netsim.labelled.times import ROWS, kind_of, shown, span, unwrapped, year_length
+from netsim.labelled.times import ROWS, kind_of, shown, span, times_after, unwrapped, year_length
 
 _DAY = pd.Timedelta(days=1)
 
 
-def read_like(stamps: pd.Index, times: pd.Index) -> pd.Index:
+def read_like(stamps: pd.Series | pd.Index, times: pd.Index) -> pd.Index:
     """Times as `as_times` reads them, with the axis settling what they leave open.
 
     A few labels such as 202101 or 01/02/2021 cannot tell weeks from months, nor day from month.
     """
+    written = pd.Index(stamps, tupleize_cols=False)
     if kind_of(times) != "dates":
         # Labels that the axis left as they were must stay so here, too.
-        return stamps if kind_of(stamps) == kind_of(times) else as_times(stamps)
-    days = _instants(times)
+        return written if kind_of(written) == kind_of(times) else as_times(stamps)
+    days = _instants(times.append(times_after(times, 2)) if times.freq else times)
     spelling = Spelling()
     if len(days) > 1 and days.day_of_week.nunique() == 1:
         spelling = Spelling(None, "mmwr" if days.day_of_week[0] == 6 else "iso", "week")
     elif days.is_month_start.all():
         spelling = Spelling(unit="month")
-    if kind_of(stamps) == "text":
+    if kind_of(written) == "text":
         readings = []
         for dayfirst in (True, False):
             with suppress(InputError), warnings.catch_warnings(action="ignore"):
                 readings.append(as_times(stamps, spelling._replace(dayfirst=dayfirst)))
-        met = [(_found(times, reading) >= 0).sum() for reading in readings]
+        met = [(_found(days, reading.unique()) >= 0).sum() for reading in readings]
         if len(set(met)) == 2:
             return readings[np.argmax(met)]
     return as_times(stamps, spelling)

@@ -11,18 +11,20 @@ from scipy import sparse
 from netsim import _checks, _memory
 from netsim.errors import InputError
 from netsim.labelled import headers
-from netsim.labelled.dates import as_times
-from netsim.labelled.frames import unpack_frame
+from netsim.labelled.frames import on_axis, unpack_frame
 from netsim.labelled.labels import as_labels, locate
-from netsim.labelled.times import on_even_times
+from netsim.labelled.layout import PLAIN, Layout
+from netsim.labelled.meeting import rows_at
 
 
-def unpack_series(series: Any) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
+def unpack_series(
+    series: Any, layout: Layout = PLAIN
+) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
     """The values, times and node labels of a series. A bare array has no labels."""
     if not isinstance(series, np.ndarray):
         series = _as_frame_or_array(series)
     if isinstance(series, pd.DataFrame):
-        values, times, labels = unpack_frame(series)
+        values, times, labels = unpack_frame(series, layout=layout)
         return as_numbers(values, "the series"), times, labels
     times = labels = None
     if hasattr(series, "dims") and series.ndim == 2:
@@ -34,10 +36,19 @@ def unpack_series(series: Any) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
         raise InputError(f"a series has the axes (time, node), not the shape {values.shape}")
     if times is None:
         return values, pd.RangeIndex(len(values)), labels
-    if times.inferred_type == "string":
-        times = as_times(pd.Series(times))
-    values, times = on_even_times(values, times)
+    heading = times.name
+    if not isinstance(times, pd.RangeIndex):
+        times = layout.times(times)
+    values, times = on_axis(values, times, layout, heading)
     return np.ascontiguousarray(values), times, labels
+
+
+def as_table(series: Any) -> Any:
+    """A series with labels as a DataFrame; anything else as it is."""
+    series = _as_frame_or_array(series)
+    if hasattr(series, "dims") and series.ndim == 2:
+        return (series.T if _node_first(*series.dims) else series).to_pandas()
+    return series
 
 
 def _node_first(first: Any, second: Any) -> bool:
@@ -72,9 +83,12 @@ def _unwrapped(data: Any) -> Any:
     return data.to_pandas() if is_table else data
 
 
-def is_series(data: Any) -> bool:
-    """Whether data have times, as against one value for each node."""
+def is_series(data: Any, nodes: int | None = None) -> bool:
+    """Whether data have times, as against one value for each of so many ``nodes``."""
     data = _unwrapped(data)
+    shape: tuple[int, ...] = getattr(data, "shape", ())
+    if nodes == 1 and len(shape) == 2 and shape[0] > 1:
+        return True
     if isinstance(data, pd.DataFrame):
         by_node = data.set_index("node") if "node" in data else data
         named = headers.folded(by_node.index.name) in headers.NODE
@@ -85,7 +99,6 @@ def is_series(data: Any) -> bool:
     if isinstance(data, Mapping | list | tuple) and not sparse.issparse(data):
         first = next(iter(data.values() if isinstance(data, Mapping) else data), None)
         return isinstance(first, list | tuple | np.ndarray | pd.Series)
-    shape: tuple[int, ...] = getattr(data, "shape", ())
     return len(shape) == 2 and shape[1] != 1
 
 
@@ -124,14 +137,14 @@ def last_rows(start: Any, count: int, labels: pd.Index) -> tuple[np.ndarray, pd.
 
 
 def actual_values(actual: Any, times: pd.Index, labels: pd.Index) -> np.ndarray:
-    """What came true, in a forecast's order of nodes, and by time where that is labelled."""
-    values, own_times, own = unpack_series(actual)
+    """What came true, at a forecast's times and nodes. Only what is bare goes by position."""
+    values, own_times, own = unpack_series(actual, Layout(like=times, absent="missing"))
     if own is not None:
         values = values[:, locate(labels, as_labels(own), "the actual series")]
-        if own_times.is_unique and ((found := own_times.get_indexer(times)) >= 0).any():
-            values = np.where(found[:, None] >= 0, values[found], np.nan)
-        elif isinstance(own_times, pd.DatetimeIndex) and isinstance(times, pd.DatetimeIndex):
-            raise InputError("the actual series has none of the forecast's dates")
+    counted = isinstance(own_times, pd.RangeIndex) and "time" not in getattr(actual, "coords", ())
+    if not (counted and own_times.start == 0 and (own is None or len(values) == len(times))):
+        found = rows_at(times, own_times, "the actual series", "the forecast")
+        values = np.where(found[:, None] >= 0, values[found], np.nan)
     if values.shape != (shape := (len(times), len(labels))):
         raise InputError(f"the actual values have shape {values.shape}, not {shape}")
     return np.array(values, float, order="C")

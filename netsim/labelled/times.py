@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, warn
+from netsim.labelled.advice import option
 
 ROWS = "row"
 """The name of an index that only counts rows, since the times before it have no step."""
@@ -58,7 +59,7 @@ def on_even_times(
         others = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
         warn(
             f"the series has a gap: no row for the time {shown(skipped[0])}{others}, taken as "
-            "missing; if nothing was counted then, read it with absent='zero'"
+            f"missing; if nothing was counted then, give {option(absent='zero')}"
         )
     return filled, grid
 
