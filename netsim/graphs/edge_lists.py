@@ -62,7 +62,8 @@ def from_edge_table(
 
 def paired_columns(names: Any) -> dict[str, tuple[int, int]]:
     """Columns that tell the same of both ends, as ``name_1`` and ``name_2``, by what they tell."""
-    known, pairs = [headers.folded(name) for name in names[:_MOST_COLUMNS]], {}
+    known = [headers.folded(name) for name in names[:_MOST_COLUMNS]]
+    pairs: dict[str, tuple[int, int]] = {}
     for column, name in enumerate(known):
         for side, other in _SIDES:
             head, tail = name.removeprefix(side), name.removesuffix(side)

@@ -244,7 +244,7 @@ class Graph:
         if self._nodes is not None:
             graph._nodes = self._nodes.reset_index(drop=True).reindex(found).set_axis(graph.labels)
         if self._outlines is not None:
-            graph._outlines = np.where(found < 0, None, self._outlines[found])  # type: ignore[call-overload]
+            graph._outlines = np.append(self._outlines, np.array([None]))[found]
             graph._on_globe = self._on_globe
         return graph
 

@@ -86,7 +86,8 @@ def labelled_regions(frame: Any, node: Columns | None = None) -> Any:
     if not keyed:
         return frame
     labels = node_labels(table, keyed).to_numpy()
-    frame = frame.drop(columns="node", errors="ignore").set_axis(pd.Index(labels, name="node"))
+    used = ["node", table.columns[keyed[0]]] if len(keyed) == 1 else ["node"]
+    frame = frame.drop(columns=used, errors="ignore").set_axis(pd.Index(labels, name="node"))
     if frame.index.is_unique:
         return frame
     same = [name for name in table if name in frame and _one_each(frame[name])]

@@ -163,7 +163,11 @@ def _r_objects(content: bytes, name: str | None) -> Any:
         return pd.DataFrame(held.values, *(held.indexes.get(dim) for dim in held.dims))
     if not isinstance(held, np.ndarray):
         raise InputError("the R object is not a matrix or a data frame")
-    return np.ma.filled(held.astype(float), np.nan)
+    return _r_numbers(held)
+
+
+def _r_numbers(values: np.ndarray) -> np.ndarray:
+    return np.ma.filled(values.astype(float), np.nan)
 
 
 def _r_times(seconds: np.ndarray, attributes: Any) -> np.ndarray:
@@ -182,10 +186,10 @@ def _r_sparse(held: Any) -> Labelled:
     if kind[2] in "CRT":
         rows = held.i if kind[2] != "R" else np.repeat(np.arange(shape[0]), np.diff(held.p))
         columns = held.j if kind[2] != "C" else np.repeat(np.arange(shape[1]), np.diff(held.p))
-        entries = np.ma.asarray(getattr(held, "x", np.ones(len(rows))), float).filled(np.nan)
+        entries = _r_numbers(getattr(held, "x", np.ones(len(rows))))
         matrix = sparse.coo_array((entries, (rows, columns)), shape).tocsr()
     elif kind[1:3] in ("ge", "sy", "tr"):
-        dense = np.ma.asarray(held.x, float).filled(np.nan).reshape(shape, order="F")
+        dense = _r_numbers(held.x).reshape(shape, order="F")
         triangle = np.triu if kind[1] != "g" and np.ravel(held.uplo)[0] == "U" else np.tril
         matrix = sparse.csr_array(dense if kind[1] == "g" else triangle(dense))
     else:

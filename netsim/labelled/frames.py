@@ -260,6 +260,7 @@ def _from_long(
         what = f"node {str(labels[node])!r} at the time {shown(steps[step])}"
         refuse_repeats(what, cells, without(others, [value]), layout.where, [*frame.columns[keyed]])
     numbers = to_numbers(others.iloc[:, [value]])[:, 0]
+    values: np.ndarray
     if size == len(cells) or (layout.absent == "zero" and not layout.cumulative):
         values = np.zeros(size, numbers.dtype)
     else:

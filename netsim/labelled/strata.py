@@ -75,7 +75,8 @@ def _likeliest_first(others: pd.DataFrame) -> list[int]:
 
 def _telling_apart(keys: np.ndarray, others: pd.DataFrame) -> list[int]:
     """A few columns that make the keys distinct, or none if no such are found."""
-    chosen, distinct = [], len(np.unique(keys))
+    chosen: list[int] = []
+    distinct = len(np.unique(keys))
     for column in _likeliest_first(others):
         cells = others.iloc[:, column]
         codes, values = pd.factorize(cells, use_na_sentinel=False)
