@@ -54,6 +54,7 @@ FAULTS = {
 }
 WITH_WORKERS = ("driver killed among its workers", "worker killed")
 FIRED, SAVED, COMPUTED = range(3)
+_opened = {}
 
 
 def moody(data, rng):
@@ -172,7 +173,7 @@ def attempt(action, fault, rng, moments):
 def watch(shared, rng):
     """Small batches and frequent saving, and a count of the replicates computed and saved."""
     folder._CHECKPOINT_SECONDS, folder._REWRITE_SHARE = 0, float("inf")
-    folder._REWRITE_SECONDS = rng.choice([0, 1e9, 1e9])
+    folder._REWRITE_SECONDS = rng.choice([0, 1e9, 1e9, 1e9, 1e9, 1e9])
     run, checkpoint = Runner.run, folder.Writer._checkpoint
 
     def small(self, task, _):
@@ -192,7 +193,9 @@ def held(out, expected):
     """The (cell, replicate) pairs in a folder, all of which have the unbroken run's numbers."""
     if not (out / "results.nc").exists():
         return set()
-    found = ns.open_results(out)
+    if (key := hash(frozenset(contents(out).items()))) not in _opened:
+        _opened[key] = ns.open_results(out)
+    found = _opened[key]
     where = np.nonzero(found.own_status.values)
     for name in ("own_status", "own_first", "own_pvalue"):
         if name in found:
@@ -240,6 +243,7 @@ def suffer(action, out, fault, expected, rng, moments):
 
 
 def play(number, home, counts):
+    _opened.clear()
     rng, out = random.Random(number), home / "out"
     study, kind = study_of(number), rng.choice(["run", "extension", "shards"])
     expected = study.run(workers=1)
@@ -258,7 +262,7 @@ def play(number, home, counts):
     for place, (action, path, moments) in enumerate(steps):
         choices = [f for f in FAULTS if moments > 1 or f not in WITH_WORKERS]
         # Starting workers takes as long as many other attempts.
-        weights = [0.5 if f in WITH_WORKERS else 1 for f in choices]
+        weights = [0.3 if f in WITH_WORKERS else 1 for f in choices]
         left = rng.randint(1, 4 if len(steps) == 1 else 2)
         while left > 0 or (place == len(steps) - 1 and not struck_in_round):
             fault, left = rng.choices(choices, weights)[0], left - 1

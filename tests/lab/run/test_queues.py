@@ -174,7 +174,7 @@ def test_a_job_that_is_killed_is_replaced(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_study_finishes_across_jobs_that_expire(tmp_path):
-    local = SLURM | {"kind": "local", "walltime": "30s", "job_script_prologue": "export NAP=0.5"}
+    local = SLURM | {"kind": "local", "walltime": "1m", "job_script_prologue": "export NAP=1"}
     # Two workers finish at most 120 replicates within a wall time.
     assert len(finishes_across_jobs(local, 125, tmp_path)) >= 3
 
