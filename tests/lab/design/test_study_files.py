@@ -182,6 +182,7 @@ studies = st.builds(
     steps=st.integers(10, 1000),
     start=st.sampled_from(["mean", "linear"]),
     seed=st.integers(0, 2**128),
+    stream=st.none() | st.just(1),
     target_mcse=st.none() | st.just(0.01),
     sweep=st.fixed_dictionaries(
         {},
@@ -217,7 +218,8 @@ def test_any_bytes_give_a_study_or_an_input_error(at, cut, junk, read):
 
 SETTINGS = {
     "": "replications target_mcse seed steps burn_in start covariates graph_draw graph model sweep "
-    "cases analyses",
+    "cases analyses stream defaults cluster",
+    "cluster.": "kind cores memory walltime jobs queue job_script_prologue",
     "graph.": "kind nodes path p_in redraw",
     "model.": "kind ar network intercept effects weights link dispersion copula nonlinear",
     "model.copula.": "kind rho structure",
@@ -228,7 +230,7 @@ SETTINGS = {
 KEYS = [table + name for table, names in SETTINGS.items() for name in names.split()]
 words = st.sampled_from(
     ["", "\0", "file", "python", "sar", "gnar", "smooth", "fit", "selection", "moran", "none", "0"]
-)
+) | st.sampled_from(["1GB", "0:00:00", "1h"])
 values = st.recursive(
     words | st.booleans() | st.floats() | st.integers(-1, 3) | st.just(10**400) | st.dates(),
     lambda inner: (
@@ -245,6 +247,7 @@ values = st.recursive(
 @given(key=st.sampled_from(KEYS), value=values, place=st.sampled_from(["table", "sweep", "cases"]))
 def test_any_value_anywhere_gives_a_study_or_an_input_error(key, value, place, tmp_path):
     tables = inner = tomllib.loads(DRIFT)
+    tables["cluster"] = {"kind": "slurm", "cores": 1, "memory": "1GB", "walltime": "1h"}
     if place == "table":
         *outer, last = key.split(".")
         for name in outer:
