@@ -86,7 +86,7 @@ def _located(results: Any, folder: FilePath | None) -> tuple[xr.Dataset, Path]:
         source = Path(results)
         results = open_results(source)
         folder = folder or (source if source.is_dir() else source.parent)
-    summaries.check_results(results)
+    results = summaries.check_results(results)
     if folder is None:
         raise InputError("results in memory need a folder for their report")
     return results, Path(folder)

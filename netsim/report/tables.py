@@ -28,7 +28,7 @@ def study_text(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) -> s
 
 def study_tables(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) -> list[Table]:
     """Every table that applies to these results."""
-    summaries.check_results(results)
+    results = summaries.check_results(results)
     tables = []
     if tests := analyses_with(results, "pvalue"):
         tables.append(_rejections(results, levels, null))
@@ -48,7 +48,8 @@ def study_tables(results: xr.Dataset, levels: Any = LEVELS, null: Any = None) ->
 
 def progress_text(results: xr.Dataset) -> str:
     """The size of a study and how much of it is done, in a sentence."""
-    names = analyses_with(summaries.check_results(results), "status")
+    results = summaries.check_results(results)
+    names = analyses_with(results, "status")
     done, failed, waiting = (
         sum(int((results[f"{name}_status"] == state).sum()) for name in names)
         for state in (DONE, FAILED, NOT_RUN)

@@ -184,6 +184,7 @@ def _null_samples(
     results: xr.Dataset, names: list[str], quantity: str, null: Any
 ) -> list[tuple[dict[str, Any], np.ndarray]]:
     """The sorted valid values of each test in each null cell; in each cell, if none is null."""
+    results = summaries.check_results(results)
     is_null = null_by_test(results, names, null)
     shown = is_null | ~is_null.any()
     samples = []
