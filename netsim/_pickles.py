@@ -90,4 +90,10 @@ def forecast_state(old: dict[str, Any]) -> dict[str, Any]:
         model = model.replace(effects={"sum": 1.0})
     inputs = {"graph": old["_graph"], "steps": steps, "covariates": covariates}
     state = {name: old[f"_{name}"] for name in ("history", "times", "seed")}
-    return state | {"model": model, "inputs": inputs, "count": count, "level": old["level"]}
+    return state | {
+        "model": model,
+        "inputs": inputs,
+        "count": count,
+        "level": old["level"],
+        "stream": 1,
+    }

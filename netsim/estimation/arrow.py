@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from netsim.estimation.constraints import Constraints
 from netsim.estimation.sandwich import invert
+from netsim.estimation.solver import inverse_root
 from netsim.estimation.terms import Layout
 
 
@@ -56,6 +58,31 @@ class Arrow:
         shared = (rows[..., self._shared] - np.tensordot(own, spill, 2)) @ corner
         own = np.einsum("...na,nab->...nb", own, blocks)
         return self._joined(own - np.tensordot(shared, spill, (-1, 2)), shared)
+
+    def newton(self, theta: np.ndarray, gradient: np.ndarray, constraints: Constraints) -> Any:
+        """The solver's next point, or None if more than the shared parameters' bounds hold it."""
+        own, shared, products = self.layout.own, self._shared, self.products
+        root = inverse_root(products[:, own][:, :, own], gradient[self._own])
+        border, slope = (
+            root.mT @ products[:, own][:, :, ~own],
+            np.vecdot(root.mT, gradient[self._own][:, None]),
+        )
+        corner = products.sum(axis=0)[~own][:, ~own] - np.tensordot(border, border, ([0, 1],) * 2)
+        pull, start = gradient[shared] - np.tensordot(slope, border, 2), theta[shared]
+        bounds, small = (
+            Constraints(*(end[shared] for end in constraints[:2])),
+            inverse_root(corner, pull),
+        )
+        point = bounds.best_point(start, start + small @ (pull @ small), small)
+        moves = np.vecdot(root, (slope - border @ (point - start))[:, None])
+        target = self._joined(theta[self._own] + moves, point)
+        return target if constraints.allows(target) else None
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        places = self.layout.places.T
+        return np.bincount(
+            places.ravel(), np.vecdot(self.products, vector[places][:, None]).ravel()
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         places, size = self.layout.places.T, self.layout.size

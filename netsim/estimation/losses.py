@@ -3,8 +3,11 @@
 import math
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from netsim.estimation.responses import CODES, Response
 from netsim.kernels import losses
+from netsim.kernels.negative_binomial import fill_negative_binomial
 
 
 class Poisson(NamedTuple):
@@ -33,4 +36,16 @@ class Squares(NamedTuple):
         return losses.CurvedSquares(CODES[self.response.name], float(self.response.softness))
 
 
-Loss: TypeAlias = Poisson | Squares
+class NegativeBinomial(NamedTuple):
+    """The likelihood of counts with variance η + ψ η², without log Y!. ψ is the last parameter."""
+
+    response: Response = Response()
+
+    def rows(self, counts: np.ndarray, means: np.ndarray, dispersion: float) -> np.ndarray:
+        """What `fill_negative_binomial` writes, as (quantity, time, node)."""
+        out = np.empty((6, *counts.shape))
+        fill_negative_binomial(counts.ravel(), means.ravel(), dispersion, out.reshape(6, -1))
+        return out
+
+
+Loss: TypeAlias = Poisson | Squares | NegativeBinomial

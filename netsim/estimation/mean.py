@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.estimation.constraints import Constraints
-from netsim.estimation.neighbours import stage_operator
+from netsim.estimation.neighbours import neighbour_means, stage_operator
 from netsim.estimation.responses import Response
 from netsim.estimation.rows import Block, Inputs, Rows
 from netsim.estimation.terms import Layout, Term
@@ -50,6 +50,23 @@ class Mean:
         """The weights behind its neighbour means."""
         return stage_operator(graph, max(self.stages), self.weights)
 
+    def neighbours(self, graph: Graph, values: np.ndarray) -> np.ndarray:
+        """(stage, time, node): its neighbour means of values (time, node)."""
+        return neighbour_means(self.operator(graph), values)
+
+    def rows(self, series: np.ndarray, inputs: Inputs, first: int = 0, drop: bool = False) -> Rows:
+        """A float series as rows. With ``drop``, those with a missing neighbour are left out."""
+        rows = Rows(series, inputs, self.neighbours, max(first, len(self.stages)), self.logged)
+        if drop and rows.kept is not None:
+            rows.kept &= ~self.touched(
+                Rows(1.0 * np.isnan(series), inputs, self.neighbours, rows.first)
+            )
+        return rows
+
+    def touched(self, gaps: Rows) -> np.ndarray:
+        """Which rows have a missing neighbour, given those of a series that is 1 at each gap."""
+        return np.any([gaps.past(t.lag, t.stage) > 0 for t in self.terms if t.stage], axis=0)
+
     def check(self, inputs: Inputs) -> None:
         """Refuse inputs that do not suit it."""
         for name in self.covariates:
@@ -73,6 +90,29 @@ class Mean:
         if self.non_negative:
             constraints.lower[~layout.has_role("alpha", "gamma")] = 0
         return constraints
+
+    def tested(self, rows: Rows, coefficients: Coefficients) -> Rows:
+        """The rows whose first stage is the x of a nonlinear form."""
+        return rows
+
+    def gated(self, block: Block, roles: Sequence[str]) -> list[np.ndarray]:
+        """What a form's gate multiplies: the components with these roles, or else the columns."""
+        if block.parts is not None:
+            return [part for role, part in block.parts.items() if role in roles]
+        return [block.columns[j] for j, t in enumerate(self.terms) if t.role in roles]
+
+    @property
+    def drifts(self) -> bool:
+        """Whether it has a part that a drift could scale."""
+        return self.terms[0].role == "intercept"
+
+    def drifting(self, block: Block, coefficients: Coefficients) -> tuple[np.ndarray, list[int]]:
+        """The part of η that a drift scales, and the terms whose columns are its derivatives."""
+        return coefficients[0] if self.static else coefficients[0] * block.columns[0], [0]
+
+    def memory(self, coefficients: Coefficients, series: np.ndarray, inputs: Inputs) -> Any:
+        """What it carries past the end of a series, if anything: see `Inputs.memory`."""
+        return None
 
     def compiled(self, coefficients: Coefficients, inputs: Inputs) -> Any:
         """The named tuple whose variant of the kernels' `fill_mean` is this mean."""
@@ -105,7 +145,7 @@ class Family:
 
     counts: ClassVar[bool] = True
 
-    def compiled(self, graph: Graph, stages: Stages, start: np.ndarray) -> Any:
+    def compiled(self, graph: Graph, stages: Stages, start: np.ndarray, stream: int) -> Any:
         """The named tuple whose variant of the kernels' `draw` is this law."""
         raise NotImplementedError
 
@@ -114,7 +154,7 @@ class Family:
         raise NotImplementedError
 
     def log_mass(
-        self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
+        self, inputs: Inputs, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
         """For counts, the log mass of ``values`` (time, node) along each of several paths.
 

@@ -17,7 +17,7 @@ def stage_operator(graph: Graph, depth: int, weights: str | None) -> Stages:
     return derived(
         graph,
         ("operator", depth, weights),
-        lambda: _operator(shared_weights(graph, depth, weights), graph.n_nodes),
+        lambda: as_stages(shared_weights(graph, depth, weights), graph.n_nodes),
     )
 
 
@@ -29,7 +29,8 @@ def neighbour_means(stages: Stages, series: np.ndarray) -> np.ndarray:
     return means
 
 
-def _operator(matrices: list[sparse.csr_array], nodes: int) -> Stages:
+def as_stages(matrices: list[sparse.csr_array], nodes: int) -> Stages:
+    """Matrices whose rows sum to 1 or are empty, for the kernels."""
     depth, blocks = len(matrices), -(-nodes // BLOCK)
     rows = sparse.vstack(matrices, format="csr") if matrices else sparse.csr_array((0, nodes))
     sizes = np.diff(rows.indptr).reshape(depth, nodes)

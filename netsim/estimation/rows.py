@@ -5,15 +5,16 @@ takes little more memory than its data.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from netsim.errors import InputError
-from netsim.estimation.neighbours import neighbour_means
 from netsim.estimation.terms import Term
+from netsim.graphs.changing import ChangingGraph, graphs_at
 from netsim.graphs.graph import Graph
-from netsim.kernels.neighbours import Stages
 
 _BLOCK_ROWS = 2**15  # small enough for a block to stay in cache between kernels
 _ONE = np.ones((1, 1))
@@ -27,10 +28,35 @@ class Inputs(NamedTuple):
     covariates: Mapping[str, np.ndarray]
     """Arrays of shape (1, N), (T, 1) or (T, N)."""
 
+    origin: int = 0
+    """The number of the first time, for seasons and trends. A series begins at 0."""
+    graphs: tuple[Graph, ...] = ()
+    """If the graph changes, the one in force at each time."""
+    memory: np.ndarray | None = None
+    """(node): what a mean with feedback carries over from the times before."""
+
+    @classmethod
+    def at(
+        cls, graph: Graph, times: pd.Index, covariates: Mapping[str, np.ndarray], origin: int = 0
+    ) -> "Inputs":
+        """With the graphs of these times."""
+        if not isinstance(graph, ChangingGraph):
+            return cls(graph, len(times), covariates, origin)
+        distinct, which = graphs_at(graph, times)
+        return cls(graph, len(times), covariates, origin, tuple(distinct[k] for k in which))
+
     def cut(self, start: int, stop: int) -> "Inputs":
         """Those of fewer times."""
         covariates = {name: at(z, slice(start, stop)) for name, z in self.covariates.items()}
-        return self._replace(steps=stop - start, covariates=covariates)
+        origin, graphs = self.origin + start, self.graphs[start:stop]
+        return Inputs(self.graph, stop - start, covariates, origin, graphs)
+
+    def stretches(self) -> list[tuple[slice, Graph]]:
+        """Each run of times with one graph."""
+        graphs = self.graphs or (self.graph,)
+        starts = [t for t, graph in enumerate(graphs) if not t or graph is not graphs[t - 1]]
+        ends = zip(starts, [*starts[1:], self.steps], strict=True)
+        return [(slice(start, stop), graphs[start]) for start, stop in ends]
 
 
 class Block(NamedTuple):
@@ -45,24 +71,50 @@ class Block(NamedTuple):
     """(time, node): the predictor, or None if it is D θ."""
     bend: Callable[[np.ndarray, np.ndarray], None] | None
     """Given e and the products (term, term, node), takes Σ_t e ∂²η from their lower triangle."""
+    parts: Mapping[str, np.ndarray] | None = None
+    """If η is a sum of components, each under the role that it plays."""
 
 
 class Rows:
-    """The times from ``first`` on. A row is dropped when its value or an own lag is missing."""
+    """The times from ``first`` on. A row is dropped when its value or an own lag is missing.
+
+    ``neighbours(graph, values)`` gives the means (stage, time, node) of values (time, node).
+    """
 
     def __init__(
-        self, series: np.ndarray, inputs: Inputs, stages: Stages, first: int, logged: bool = False
+        self,
+        series: np.ndarray,
+        inputs: Inputs,
+        neighbours: Callable[[Graph, np.ndarray], np.ndarray],
+        first: int,
+        logged: bool = False,
     ) -> None:
         if (times := len(series)) <= first:
             raise InputError(f"{first} lags need at least {first + 1} times, and there are {times}")
-        self.series, self.inputs, self.stages, self.first = series, inputs, stages, first
+        self.series, self.inputs, self.neighbours, self.first = series, inputs, neighbours, first
         self.response, self.labels = series[first:], inputs.graph.labels
         self.own = np.log1p(series) if logged else series
-        self.means = neighbour_means(stages, self.own)
-        """(stage, time, node) over all times."""
         self.kept = kept_rows(series, first)
         """(time, node), or None when no row is dropped."""
-        self.count = self.response.size if self.kept is None else int(self.kept.sum())
+        self._by_lag: dict[int, np.ndarray] = {}
+
+    @cached_property
+    def count(self) -> int:
+        """How many rows are kept."""
+        return self.response.size if self.kept is None else int(self.kept.sum())
+
+    @property
+    def means(self) -> np.ndarray:
+        """(stage, time, node) over all times, by the graph of the time after."""
+        return self._means_for(1)
+
+    def _means_for(self, lag: int) -> np.ndarray:
+        """Each time's means by the graph in force ``lag`` steps later."""
+        graphs = self.inputs.graphs
+        if (lag := lag if graphs else 1) not in self._by_lag:
+            later = graphs[lag:] + graphs[-1:] * lag
+            self._by_lag[lag] = by_graph(self.neighbours, later or self.inputs.graph, self.own)
+        return self._by_lag[lag]
 
     def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
         """An array over all times, as it stood ``lag`` steps before each row."""
@@ -70,7 +122,7 @@ class Rows:
 
     def past(self, lag: int, stage: int) -> np.ndarray:
         """Each row's own lag at stage 0, or else its neighbours' mean."""
-        return self.lagged(self.means[stage - 1] if stage else self.own, lag)
+        return self.lagged(self._means_for(lag)[stage - 1] if stage else self.own, lag)
 
     def regressor(self, term: Term) -> np.ndarray:
         """That of an intercept, a lag or a covariate. It broadcasts to (time, node)."""
@@ -100,6 +152,21 @@ class Rows:
             columns[:, ~kept], response = 0, np.where(kept, response, 0.0)
             eta = None if eta is None else np.where(kept, eta, 1.0)
         return Block(times, response, columns, kept, eta, bend)
+
+
+def by_graph(
+    apply: Callable[[Graph, np.ndarray], np.ndarray],
+    graphs: Graph | Sequence[Graph],
+    values: np.ndarray,
+) -> np.ndarray:
+    """``apply(graph, values)`` with each time's own graph. It returns (..., time, node)."""
+    if isinstance(graphs, Graph):
+        return apply(graphs, values)
+    times: dict[int, list[int]] = {}
+    for time, graph in enumerate(graphs):
+        times.setdefault(id(graph), []).append(time)
+    parts = [apply(graphs[some[0]], values[some]) for some in times.values()]
+    return np.concatenate(parts, axis=-2).take(np.argsort(np.concatenate([*times.values()])), -2)
 
 
 def at(values: np.ndarray, times: slice) -> np.ndarray:

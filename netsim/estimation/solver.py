@@ -42,26 +42,35 @@ def maximise(
     *,
     tolerance: float = _TOLERANCE,
     longest: float = np.inf,
+    norm: float = 1,
 ) -> Solution:
     """Climb from an allowed ``start``, halving each step until the objective does not fall.
 
-    No step's absolute values add up to more than ``longest``.
+    No step is longer than ``longest`` in the given ``norm``.
     """
     theta, here = start, objective(start)
     for _ in range(_MOST_STEPS):
-        gradient, hessian = here.scores.sum(axis=0), np.asarray(here.hessian)
-        if not (np.isfinite(here.objective) and np.isfinite(hessian).all()):
+        gradient, hessian = here.scores.sum(axis=0), here.hessian
+        if not (
+            np.isfinite(here.objective) and np.isfinite(getattr(hessian, "products", hessian)).all()
+        ):
             break
-        root = _inverse_root(hessian, gradient)
-        target = constraints.best_point(theta, theta + root @ (gradient @ root), root)
+        target = (
+            None
+            if isinstance(hessian, np.ndarray)
+            else hessian.newton(theta, gradient, constraints)
+        )
+        if target is None:
+            root = inverse_root(np.asarray(hessian), gradient)
+            target = constraints.best_point(theta, theta + root @ (gradient @ root), root)
         if target is theta:
             break
         step = target - theta
-        gain = max(abs(gradient @ step), step @ hessian @ step)
-        rounding = 1e-15 * np.abs(gradient) @ np.abs(theta) + 1e-26 * theta @ hessian @ theta
+        gain = max(abs(gradient @ step), step @ (hessian @ step))
+        rounding = 1e-15 * np.abs(gradient) @ np.abs(theta) + 1e-26 * theta @ (hessian @ theta)
         if gain <= tolerance * here.scale + rounding:
             return Solution(target, here, True, constraints)
-        if (length := np.abs(step).sum()) > longest:
+        if longest < np.inf and (length := np.linalg.norm(step, norm)) > longest:
             step, gain = step * (longest / length), gain * (longest / length)
             target = theta + step
         for halving in range(_MOST_HALVINGS):
@@ -79,10 +88,13 @@ def maximise(
     return Solution(theta, here, False, constraints)
 
 
-def _inverse_root(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    """R with R R′ = H⁻¹, after raising any curvature that is too small or negative."""
+def inverse_root(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """R with R R′ = H⁻¹, after raising any curvature that is too small or negative.
+
+    Leading axes hold separate matrices.
+    """
     # Where the objective is straight, the step is long and a bound or the halving ends it.
-    diagonal = np.abs(hessian.diagonal())
-    unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.abs(gradient) + 1e-8))
-    values, vectors = np.linalg.eigh(hessian * unit * unit[:, None])
-    return unit[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-12))
+    diagonal = np.abs(hessian.diagonal(0, -2, -1))
+    unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.abs(gradient) + 1e-8))[..., None]
+    values, vectors = np.linalg.eigh(hessian * unit * unit.mT)
+    return unit * vectors / np.sqrt(np.maximum(np.abs(values), 1e-12))[..., None, :]

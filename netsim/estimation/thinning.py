@@ -58,10 +58,13 @@ def derivatives(regression: Regression, theta: np.ndarray) -> Derivatives:
         rates = regression.combination(block, np.where(thinned[layout.owners], 0, theta))
         counts = block.response
         counts = counts if block.kept is None else np.where(block.kept, counts, np.nan)
-        past = rows.series[block.times.start : block.times.stop + rows.first - 1]
-        masses, first, second = log_masses(
-            rows.stages, past, counts, rates, terms, theta[places[thinned]], derivatives=True
-        )
+        past, found = rows.series[block.times.start :], []
+        inputs = rows.inputs.cut(block.times.start + rows.first, block.times.stop + rows.first)
+        for t, graph in inputs.stretches():
+            data = past[t.start : t.stop + rows.first - 1], counts[t], rates[t]
+            stages, chances = regression.mean.operator(graph), theta[places[thinned]]
+            found.append(log_masses(stages, *data, terms, chances, derivatives=True))
+        masses, first, second = map(np.concatenate, zip(*found, strict=True))
         objective += masses.sum()
         chain = np.where(thinned[:, None, None], 1.0, block.columns)
         for a, left in enumerate(chain):

@@ -65,6 +65,7 @@ def parametric_bootstrap(
     alternative: Tail = "greater",
     copula: Copula | None = None,
     dispersion: float = 0,
+    stream: int | None = None,
     rng: _checks.Seed = None,
 ) -> BootstrapResult:
     """Refer a statistic of a fit to its law under the fitted model.
@@ -87,6 +88,8 @@ def parametric_bootstrap(
         The dependence between nodes in the draws. A fit does not estimate one.
     dispersion : float
         The overdispersion of simulated counts.
+    stream : int, optional
+        The version of the random stream, by default the newest.
     rng : int or Generator, optional
 
     Returns
@@ -101,7 +104,7 @@ def parametric_bootstrap(
     _checks.choice("alternative", alternative, ALTERNATIVES)
     generator, draw = (
         _checks.generator(rng),
-        bare(fit).sampler(copula=copula, dispersion=dispersion),
+        bare(fit).sampler(copula=copula, dispersion=dispersion, stream=stream),
     )
     observed = _numbers(statistic(fit))
     if np.isnan(observed).any():

@@ -103,6 +103,7 @@ def check_residuals(
     draws: int = 499,
     copula: Copula | None = None,
     dispersion: float = 0,
+    stream: int | None = None,
     rng: _checks.Seed = None,
 ) -> ResidualCheck:
     """Check whether a fit has left dependence in its residuals, or mistaken their law.
@@ -125,7 +126,7 @@ def check_residuals(
         direction of edges.
     time_lags : int, optional
         The last lag in time. By default 9 more than the model's lags, up to a quarter of the times.
-    draws, copula, dispersion, rng
+    draws, copula, dispersion, stream, rng
         As in `parametric_bootstrap`.
 
     Returns
@@ -162,6 +163,7 @@ def check_residuals(
         draws=draws,
         copula=copula,
         dispersion=dispersion,
+        stream=stream,
         rng=rng,
     )
     either_way = tail_pvalue(boot.statistic, boot.null_distribution)

@@ -91,12 +91,12 @@ class _Test(NamedTuple):
     def scores(self, fit: Estimate) -> score_test.Scores:
         """The scores at each usable γ."""
         if self.against == "drift":
-            if fit.theta[0] == 0:
-                raise InputError("the fitted intercept is 0, so it cannot drift")
             sums = score_test.drift_sums(fit, self.delay, self.classical)
             scores = score_test.project(fit, sums, np.zeros(1))
         else:
-            grid = gamma_grid(FORMS[self.against], self.grid, fit.rows, self.counts)
+            grid = gamma_grid(
+                FORMS[self.against], self.grid, score_test.tested_rows(fit), self.counts
+            )
             scores = self._on(fit, grid)
         if not len(scores.grid):
             raise InputError(
@@ -141,6 +141,7 @@ def linearity_test(
     cov: Cov | None = None,
     copula: Copula | None = None,
     dispersion: float = 0.0,
+    stream: int | None = None,
     rng: Seed = None,
 ) -> LinearityResult:
     """Test a linear fit against a nonlinear form, by the quasi-score.
@@ -153,7 +154,7 @@ def linearity_test(
     Parameters
     ----------
     fit : Fit
-        With a linear mean and coefficients shared by all nodes.
+        With a linear mean. Under the log link the added terms enter log λ.
     against : {"drift", "smooth", "threshold"}
     method : {"chi2", "davies", "bootstrap", "published_bootstrap", "parametric"}, optional
         By default chi2, davies and bootstrap for the three forms in turn. ``"bootstrap"``
@@ -172,7 +173,7 @@ def linearity_test(
         The number of bootstrap draws.
     cov : {"robust", "classical"}, optional
         The covariance of the scores, by default as in the fit.
-    copula, dispersion
+    copula, dispersion, stream
         The noise of the parametric bootstrap's counts.
     rng : int or Generator, optional
         The source of randomness.
@@ -215,6 +216,7 @@ def linearity_test(
             draws=draws,
             copula=copula,
             dispersion=dispersion,
+            stream=stream,
             rng=rng,
         )
         pvalue, draws = result.pvalue, result.draws or draws
@@ -230,7 +232,7 @@ def linearity_test(
 
     found: dict[str, Any]
     if against == "drift":
-        found = {"sign": int(np.copysign(1, scores.effective.sum() * estimate.theta[0]))}
+        found = {"sign": int(np.copysign(1, scores.effective.sum()))}
     else:
         found = {"gamma": gamma, "profile": (scores.grid, scores.statistics)}
     return LinearityResult(
@@ -252,17 +254,18 @@ def _check_testable(fit: Fit, against: str) -> None:
     recipe = bare(fit).recipe
     obstacles = {
         "it is nonlinear already: test the linear fit": recipe.options.get("nonlinear"),
-        "its mean is not linear: fit with the identity link or response": recipe.mean.response.name
-        != "identity",
-        "it has per-node coefficients, and the alternatives have none": bare(
-            fit
-        ).estimate.layout.per_node,
+        "its mean is not linear: fit with the identity response": (
+            recipe.mean.response.name != "identity" and not recipe.mean.logged
+        ),
+        "it has random intercepts: fit intercepts by node, or shared ones": any(
+            term.role == "random" for term in recipe.mean.terms
+        ),
         f"the test has no scores for method={fit.method!r}: fit by least squares": (
             recipe.estimator.derivatives
         ),
         "it has no network term for the alternative to depend on": not max(fit.stages),
-        "GNAR has no intercept to drift: fit NAR": (
-            against == "drift" and recipe.mean.terms[0].role != "intercept"
+        "it has no intercept to drift: fit NAR, or keep the endemic part": (
+            against == "drift" and not recipe.mean.drifts
         ),
     }
     if reason := next((reason for reason, applies in obstacles.items() if applies), None):

@@ -90,6 +90,7 @@ def ljung_box(
     draws: int | None = None,
     copula: Copula | None = None,
     dispersion: float = 0,
+    stream: int | None = None,
     rng: _checks.Seed = None,
 ) -> LjungBoxResult:
     """Test whether values that are near each other on a graph are correlated.
@@ -121,7 +122,7 @@ def ljung_box(
         only the pairs at one time, and ``"time"`` those at one node.
     draws : int, optional
         By default 999 permutations, or 499 bootstrap draws.
-    copula, dispersion
+    copula, dispersion, stream
         The noise of the bootstrap's draws, as in `parametric_bootstrap`.
     rng : int or Generator, optional
 
@@ -161,6 +162,7 @@ def ljung_box(
             draws=499 if draws is None else draws,
             copula=copula,
             dispersion=dispersion,
+            stream=stream,
             rng=rng,
         )
         pvalues, draws, failed = boot.pvalue, boot.draws, boot.failed

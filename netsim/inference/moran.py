@@ -112,6 +112,7 @@ def moran_test(
     draws: int | None = None,
     copula: Copula | None = None,
     dispersion: float = 0,
+    stream: int | None = None,
     rng: _checks.Seed = None,
 ) -> MoranResult:
     """Test for network autocorrelation by Moran's I = (n / Σ w_ij) z'Wz / z'z.
@@ -136,7 +137,7 @@ def moran_test(
     alternative : {"two-sided", "greater", "less"}
     draws : int, optional
         By default 999 permutations, or 499 bootstrap draws.
-    copula, dispersion
+    copula, dispersion, stream
         The noise of the bootstrap's draws, as in `parametric_bootstrap`.
     rng : int or Generator, optional
 
@@ -161,6 +162,7 @@ def moran_test(
             alternative=alternative,
             copula=copula,
             dispersion=dispersion,
+            stream=stream,
             rng=rng,
         )
         moran, pvalue, draws, failed = boot.statistic, boot.pvalue, boot.draws, boot.failed

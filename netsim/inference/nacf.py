@@ -17,9 +17,8 @@ from netsim import _checks, limits
 from netsim._types import GraphLike, SeriesLike, Weights
 from netsim.errors import InputError
 from netsim.estimation.losses import Squares
-from netsim.estimation.neighbours import stage_operator
 from netsim.estimation.regression import Regression
-from netsim.estimation.rows import Inputs, Rows
+from netsim.estimation.rows import Inputs
 from netsim.estimation.terms import lag_terms
 from netsim.graphs.graph import derived
 from netsim.graphs.panel import align_series
@@ -106,14 +105,12 @@ class _Grid:
         if lag == stage == 1:
             return self.values
         terms = lag_terms([stage - 1] * max(lag - 1, 1), staged=True)
-        operator = stage_operator(self.graph, stage - 1, self.weights if lag == 1 else "equal")
         terms = terms[1:] if lag == 1 else terms
-        rows = Rows(
-            self.values, Inputs(self.graph, len(self.values), {}), operator, max(lag - 1, 1)
-        )
+        mean = Linear(terms=tuple(terms), weights=self.weights if lag == 1 else "equal")
+        rows = mean.rows(self.values, Inputs(self.graph, len(self.values), {}))
         if rows.count <= len(terms):
             raise InputError(f"{len(self.values)} times are too few for the lag {lag}")
-        regression = Regression(Linear(terms=tuple(terms)), rows, Squares())
+        regression = Regression(mean, rows, Squares())
         at_zero = regression.derivatives(np.zeros(len(terms)))
         # Residuals are defined even where the coefficients are not.
         theta = np.linalg.lstsq(at_zero.hessian, at_zero.scores.sum(axis=0))[0]

@@ -16,8 +16,9 @@ import numpy as np
 from netsim import _memory
 from netsim.errors import InputError
 from netsim.estimation.estimate import Estimate
-from netsim.estimation.rows import Block
-from netsim.estimation.sandwich import invert
+from netsim.estimation.regression import Weights
+from netsim.estimation.rows import Block, Rows
+from netsim.estimation.sandwich import factored
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
 from netsim.kernels.regression import fill_drift
 from netsim.models.means.grids import past_rounding
@@ -53,14 +54,14 @@ class Scores(NamedTuple):
 def project(fit: Estimate, sums: Sums, grid: np.ndarray) -> Scores:
     """Project the linear scores out, and drop each γ whose Σ is singular."""
     at, raw = fit.derivatives, sums.scores
-    projection = sums.cross @ invert(at.hessian)[0]
-    explained = projection.reshape(-1, len(at.hessian)) @ at.scores.T
+    projection = factored(at.hessian).solve(sums.cross)
+    explained = projection.reshape(-1, len(fit.theta)) @ at.scores.T
     effective = raw - explained.reshape(raw.shape)
     if sums.own is None:
         spread, size = effective @ effective.mT, np.vecdot(raw, raw)
     else:
         # The last term is 0 but for the projection's rounding, which it cancels.
-        rounding = (projection @ at.hessian - sums.cross) @ projection.mT
+        rounding = (projection @ np.asarray(at.hessian) - sums.cross) @ projection.mT
         spread = at.scale * (sums.own - projection @ sums.cross.mT + rounding)
         size = at.scale * np.einsum("gkk->gk", sums.own)
     unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))[:, None]
@@ -73,20 +74,30 @@ def project(fit: Estimate, sums: Sums, grid: np.ndarray) -> Scores:
 
 
 def drift_sums(fit: Estimate, delay: int, classical: bool) -> Sums:
-    """h = -log(1 + |x|), which is ∂λ/∂γ over β0."""
-    x, intercept, size = fit.rows.past(delay, 1), fit.theta[0], len(fit.theta)
-    scores, cross, own = np.empty(len(x)), np.zeros(size), 0.0
-    for block, residual, curvature in _weighted_blocks(fit):
-        added = np.empty_like(residual)
-        fill_drift(x[block.times].ravel(), added.ravel())
-        scores[block.times] = np.vecdot(residual, added)
-        curvature *= added
-        cross += np.vecdot(block.columns.reshape(size, -1), curvature.ravel())
-        own += float(np.vdot(curvature, added)) if classical else 0.0
-    if not classical:  # ∂²λ/∂γ∂β0, which has mean 0 under the model
-        cross[0] -= scores.sum() / intercept
+    """h = -log(1 + |x|) times the part of the mean that drifts, which is ∂η/∂γ."""
+    x, mean, places = tested_rows(fit).past(delay, 1), fit.regression.mean, fit.layout.places
+    scores, cross, own = np.empty(len(x)), np.zeros(places.shape), 0.0
+    summed = "...tn,tn->...n" if fit.layout.per_node else "...tn,tn->..."
+    for block, weights in _weighted_blocks(fit):
+        level, terms = mean.drifting(block, fit.regression.coefficients(fit.theta))
+        if not np.any(level):
+            raise InputError("the fitted intercept is 0, so it cannot drift")
+        slope = np.empty_like(weights.eta)
+        fill_drift(x[block.times].ravel(), slope.ravel())
+        added = slope * level
+        scores[block.times] = np.vecdot(weights.residual, added)
+        count, weighted = len(block.columns), weights.curvature * added
+        cross[:count] += np.einsum(summed, block.columns, weighted).reshape(count, -1)
+        if weights.own is not None:
+            cross[-1] += np.einsum(summed, weights.own[2], added)
+        if classical:
+            own += float(np.vdot(weighted, added))
+        else:  # ∂²η/∂γ∂θ, whose part has mean 0 under the model
+            for term in terms:
+                cross[term] -= np.einsum(summed, block.columns[term], weights.residual * slope)
+    gathered = np.bincount(places.ravel(), cross.ravel())
     return Sums(
-        scores[None, None], cross[None, None], np.full((1, 1, 1), own) if classical else None
+        scores[None, None], gathered[None, None], np.full((1, 1, 1), own) if classical else None
     )
 
 
@@ -95,7 +106,7 @@ def smooth_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) ->
     spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
     even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
 
-    def sums(power: int) -> tuple[np.ndarray, np.ndarray]:
+    def sums(power: int) -> Sums:
         def add(
             x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray
         ) -> None:
@@ -108,47 +119,89 @@ def smooth_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) ->
                 by_time[..., g : g + 1] += one[0]
                 total[:, g : g + 1] += one[1]
 
-        return _gated_sums(fit, delay, gated, len(grid), add)
+        return _gated_sums(fit, delay, ("network",), len(grid), add, power == 2)
 
-    gated = fit.layout.has_role("network")
-    return Sums(*sums(1), sums(2)[1][:, :, gated] if classical else None)
+    return sums(1)._replace(own=sums(2).own if classical else None)
 
 
 def threshold_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) -> Sums:
     """h = (1, X, Y) where x ≤ γ, and 0 elsewhere."""
-    edges, gated = past_rounding(grid), fit.layout.has_role("intercept", "network", "ar")
+    edges = past_rounding(grid)
 
     def add(x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray) -> None:
         add_binned_sums(np.searchsorted(edges, x), features, by_time, total)
 
-    scores, cross = (part.cumsum(axis=0) for part in _gated_sums(fit, delay, gated, len(grid), add))
-    return Sums(scores, cross, cross[:, :, gated] if classical else None)
+    scores, cross, own = _gated_sums(
+        fit, delay, ("intercept", "network", "ar"), len(grid), add, classical
+    )
+    return Sums(
+        scores.cumsum(axis=0), cross.cumsum(axis=0), own if own is None else own.cumsum(axis=0)
+    )
 
 
-def _weighted_blocks(fit: Estimate) -> Iterator[tuple[Block, np.ndarray, np.ndarray]]:
-    """With e and w at the very point of H and s1, or a singular Σ would not come out singular."""
+def tested_rows(fit: Estimate) -> Rows:
+    """The rows whose first stage is x."""
+    return fit.regression.mean.tested(fit.rows, fit.regression.coefficients(fit.theta))
+
+
+def _weighted_blocks(fit: Estimate) -> Iterator[tuple[Block, Weights]]:
+    """At the very point of the fit's H and s1, or a singular Σ would not come out singular."""
     point = fit.theta if fit.derivatives.at is None else fit.derivatives.at
-    for block in fit.regression.blocks(point):
-        yield block, *fit.regression.weights(block, point)[1:]
+    return ((block, fit.regression.weights(block, point)) for block in fit.regression.blocks(point))
 
 
 def _gated_sums(
-    fit: Estimate, delay: int, gated: np.ndarray, points: int, add: Callable[..., None]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pass the features e D_a and w D_a D_b, for gated columns a, through a gate's kernel."""
-    x, k, m = fit.rows.past(delay, 1), int(gated.sum()), len(gated)
-    if len(x) <= k:
-        raise InputError(f"a test of {k} added terms needs more than {k} times after the lags")
-    count = -(-k * (1 + m) // GROUP) * GROUP
-    _memory.require(48 * len(x) * k * points, f"a grid of {points:,} points")
-    by_time, totals = np.zeros((len(x), k, points)), np.zeros((count, points))
-    for block, residual, curvature in _weighted_blocks(fit):
-        features = np.empty((count, *residual.shape))
-        features[k * (1 + m) :] = 0
-        for a, column in enumerate(np.flatnonzero(gated)):
-            np.multiply(residual, block.columns[column], out=features[a])
-            weighted = curvature * block.columns[column]
-            np.multiply(weighted, block.columns, out=features[k + a * m : k + (a + 1) * m])
-        add(x[block.times], features, by_time[block.times], totals)
-    cross = totals[k : k * (1 + m)].T.reshape(points, k, m)
-    return np.ascontiguousarray(by_time.T), cross
+    fit: Estimate,
+    delay: int,
+    roles: tuple[str, ...],
+    points: int,
+    add: Callable[..., None],
+    squared: bool,
+) -> Sums:
+    """Pass the features e g, w g D and perhaps w g g, for each gated g, through a gate's kernel."""
+    x, layout, sums = tested_rows(fit).past(delay, 1), fit.layout, None
+    for block, weights in _weighted_blocks(fit):
+        gated = fit.regression.mean.gated(block, roles)
+        k, count, terms = len(gated), len(block.columns), len(layout.terms)
+        width = terms + k * squared
+        if sums is None:
+            if len(x) <= k:
+                raise InputError(
+                    f"a test of {k} added terms needs more than {k} times after the lags"
+                )
+            _memory.require(
+                48 * (len(x) + layout.size) * k * points, f"a grid of {points:,} points"
+            )
+            sums = np.zeros((len(x), k, points)), np.zeros((_padded(k * (1 + width)), points))
+            by_node = np.zeros((x.shape[1], k * layout.own.sum(), points))
+        features = np.empty((len(sums[1]), *weights.eta.shape))
+        features[k * (1 + width) :] = 0
+        crossed = features[k : k * (1 + width)].reshape(k, width, *weights.eta.shape)
+        for a, column in enumerate(gated):
+            np.multiply(weights.residual, column, out=features[a])
+            weighted = weights.curvature * column
+            np.multiply(weighted, block.columns, out=crossed[a, :count])
+            if weights.own is not None:
+                np.multiply(weights.own[2], column, out=crossed[a, count])
+            if squared:
+                np.multiply(weighted, gated, out=crossed[a, terms:])
+        add(x[block.times], features, sums[0][block.times], sums[1])
+        if layout.per_node:  # the same kernel keeps sums by node, once the axes are swapped
+            own = crossed[:, :terms][:, layout.own].reshape(-1, *weights.eta.shape).mT
+            own = np.pad(own, ((0, _padded(len(own)) - len(own)), (0, 0), (0, 0)))
+            add(
+                x[block.times].T.copy(),
+                np.ascontiguousarray(own),
+                by_node,
+                np.zeros((len(own), points)),
+            )
+    assert sums is not None
+    totals = sums[1][k : k * (1 + width)].T.reshape(points, k, width)
+    cross = totals[:, :, layout.owners]
+    if layout.per_node:
+        cross[:, :, layout.own[layout.owners]] = by_node.T.reshape(points, k, -1)
+    return Sums(np.ascontiguousarray(sums[0].T), cross, totals[:, :, terms:] if squared else None)
+
+
+def _padded(features: int) -> int:
+    return -(-features // GROUP) * GROUP

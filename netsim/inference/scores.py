@@ -17,6 +17,7 @@ from netsim.estimation.rows import Inputs
 from netsim.graphs.panel import Panel, align_series
 from netsim.inference.baselines import BASELINES, baseline_forecast
 from netsim.labelled.covariates import named_covariates
+from netsim.models.base import process_of
 from netsim.models.fit import bare, fit_panel, warned
 from netsim.models.forecast import Forecast, paths_of
 from netsim.models.paths import Paths
@@ -116,6 +117,7 @@ def backtest(
     baselines: Sequence[str] = ("naive", "ar"),
     paths: int = 1000,
     level: float = 0.95,
+    stream: int | None = None,
     rng: Seed = None,
 ) -> Backtest:
     """Refit, forecast and score at each of several origins, beside baselines.
@@ -139,7 +141,7 @@ def backtest(
     baselines : list of {"naive", "ar", "arima"}
         The last value; each node's autoregression, of the order up to 8 with the least AIC; each
         node's automatic ARIMA, which needs the extra ``arima``.
-    paths, level, rng
+    paths, level, stream, rng
         As in `Fit.forecast`.
     """
     import xarray as xr
@@ -165,18 +167,18 @@ def backtest(
         for row, name in enumerate(names):
             if name in specs:
                 # Each model gets the same stream, so adding one moves no other's scores.
-                stream = np.random.default_rng([int(seed), end])
+                own = np.random.default_rng([int(seed), end])
                 with _naming(f"{name}, fitted up to time {panel.times[end - 1]}"):
                     recipe, inputs, noise = specs[name]
                     seen = Panel(past, panel.times[:end], panel.graph)
                     model = bare(warned(fit_panel(recipe, seen, inputs.cut(0, end)))).with_noise(
                         **noise
                     )
-                    made = Paths.drawn_by(
-                        stream, model, past, inputs.cut(end, end + steps), paths, level
-                    )
+                    ahead = inputs.cut(end, end + steps)
+                    ahead = process_of(model).after(past, inputs.cut(0, end), ahead)
+                    made = Paths.drawn_by(own, model, past, ahead, paths, level, stream)
                     found = _model_details(made, actual, past)
-                found["pit"] = made.pit(actual, stream)
+                found["pit"] = made.pit(actual, own)
             else:
                 found = _point_details(baseline_forecast(name, past, steps, level), actual, past)
             for key, values in found.items():

@@ -29,6 +29,9 @@ class Step(NamedTuple):
     """(slot, 1 + stage, node): the last values and their neighbour means."""
     slots: NDArray[np.int64]
     """The slot of lag 1, lag 2, ..."""
+    memory: Floats
+    """(node): what a mean carries from step to step. It begins as ``carried``, or else as lag 1."""
+    carried: Floats
     offset: Floats
     mean: Floats
     work: Floats
@@ -65,8 +68,13 @@ def _remember(step: Step, values: Floats) -> None:
     else:
         for i in range(own.size):
             own[i] = values[i]
-    for stage in range(step.recent.shape[1] - 1):
-        stage_mean(step.stages, stage, own, step.tally, step.recent[oldest, 1 + stage])
+
+
+@inline
+def _average(step: Step, lag: int) -> None:
+    recent = step.recent[step.slots[lag]]
+    for stage in range(len(recent) - 1):
+        stage_mean(step.stages, stage, recent[0], step.tally, recent[1 + stage])
 
 
 @inline
@@ -85,12 +93,20 @@ def _exploded(step: Step) -> bool:
 
 @kernel
 def run(
-    law: Any, step: Step, start: Floats, warm_up: int, burn_in: int, out: Floats, means: Floats
+    law: Any,
+    step: Step,
+    start: Floats,
+    warm_up: int,
+    burn_in: int,
+    first: int,
+    out: Floats,
+    means: Floats,
 ) -> int:
     """Fill ``out`` (path, time, node), and ``means`` unless it is empty, from the rows ``start``.
 
     Before the kept steps come ``warm_up`` steps of the linear part and ``burn_in`` of the whole
     model. After a warm-up, a row for each lag is still linear, so that a path can begin with them.
+    If ``first`` kept steps are done, one path goes on from ``step``, on the graph that it now has.
     Returns -1, or how many of all these steps were done before a path exploded.
     """
     lags = start.shape[0]
@@ -100,12 +116,18 @@ def run(
             kept = done - warm_up - burn_in
             values = start[lags + done] if done < 0 else out[path, kept if kept > 0 else 0]
             if done >= 0:
-                fill_mean(step.dynamics, step, max(1 + kept, 0), done < linear_steps)
+                fill_mean(step.dynamics, step, max(1 + first + kept, 0), done < linear_steps)
                 if _exploded(step):
                     return done
                 if means.size and kept >= 0:
                     for i in range(values.size):
                         means[path, kept, i] = step.mean[i]
                 draw(law, step, values)
-            _remember(step, values)
+            if done >= 0 or not first:
+                _remember(step, values)
+            _average(step, -1 - done if done < 0 and first else 0)
+            if done == -1 and not first:
+                carried = step.carried if step.carried.size else step.recent[step.slots[0], 0]
+                for i in range(step.memory.size):
+                    step.memory[i] = carried[i]
     return -1

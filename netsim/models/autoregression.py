@@ -78,6 +78,12 @@ class Autoregression(Fittable):
     weights: Weights | None = None
 
     _fits_intercept: ClassVar[bool] = True
+    _elsewhere: ClassVar = {
+        "stages": "GNAR, GNARI and NGNAR",
+        "link": "PNAR",
+        **dict.fromkeys(("response", "softness"), "NGNAR"),
+        **dict.fromkeys(NONLINEAR, "PNAR and NAR"),
+    }
 
     def __post_init__(self) -> None:
         ar, network = tidy_lags(self.ar, self.network, "stages" in self._options)
@@ -233,7 +239,9 @@ class Autoregression(Fittable):
         if options["per_node"] and form is not None:
             raise InputError("a nonlinear form cannot be fitted with per_node coefficients")
         if options["per_node"] == "intercept" and not cls._fits_intercept:
-            raise InputError(f"{cls.__name__} has no intercept: per_node must be 'ar' or true")
+            raise InputError(
+                f"per_node must be one of 'ar' or true: {cls.__name__} has no intercept"
+            )
         if _checks.integer("delay", options.get("delay") or 1, 1, len(stages)) == 1 and form:
             options["delay"] = None
         cls._linear((), options)  # which checks the response

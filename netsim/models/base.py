@@ -18,7 +18,7 @@ from netsim.estimation.terms import names
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.labelled.arrays import labelled
-from netsim.models.simulation import Process, Sampler, Simulation
+from netsim.models.simulation import Process, Sampler, Simulation, checked_stream
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,6 +71,7 @@ class Model(Value):
         burn_in: int = 300,
         start: Start = "mean",
         covariates: Covariates | None = None,
+        stream: int | None = None,
         rng: Seed = None,
     ) -> "xr.DataArray":
         """Draw a series.
@@ -90,6 +91,8 @@ class Model(Value):
         covariates : DataFrame or mapping, optional
             The values behind ``effects``, by node, by time or both. The burn-in takes their mean
             over time.
+        stream : int, optional
+            The version of the random stream, by default the newest.
         rng : int or Generator, optional
             The source of randomness.
 
@@ -105,11 +108,16 @@ class Model(Value):
         """
         graph, settings = (
             as_graph(graph),
-            {"burn_in": burn_in, "start": start, "covariates": covariates},
+            {
+                "burn_in": burn_in,
+                "start": start,
+                "covariates": covariates,
+                "stream": checked_stream(stream),
+            },
         )
         plain = covariates is None and (type(steps), type(burn_in), type(start)) == (int, int, str)
         # The last small simulation is kept, since setting up costs a tenth of its draw.
-        key = (steps, burn_in, start, limits.STEPS, limits.COUNT_MEAN, limits.COPULA_EVENTS)
+        key = (steps, settings, limits.STEPS, limits.COUNT_MEAN, limits.COPULA_EVENTS)
         known = (d for m, g, k, d in _last[:] if plain and m is self and g is graph and k == key)
         draw = next(known, None) or self._sampler(graph, steps, **settings)
         if plain and graph.n_nodes <= _SMALL_GRAPH:
@@ -139,6 +147,8 @@ class Model(Value):
     # The rest is what a model's own file supplies.
 
     _options: ClassVar[Mapping[str, Option]]
+    _elsewhere: ClassVar[Mapping[str, str]] = {}
+    """For an option that it lacks, the models to point to."""
     _estimators: ClassVar[Mapping[str, Estimator]]
     """By the name that ``method`` takes. The first is the default."""
 

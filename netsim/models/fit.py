@@ -20,7 +20,7 @@ from netsim.labelled.arrays import labelled
 from netsim.labelled.covariates import future_covariates, named_covariates
 from netsim.labelled.labels import locate
 from netsim.labelled.times import times_after
-from netsim.models.base import Model
+from netsim.models.base import Model, process_of
 from netsim.models.families.copulas import Copula
 from netsim.models.fitted import Fitted
 from netsim.models.forecast import Forecast
@@ -189,6 +189,7 @@ class Fit:
         copula: Copula | None = None,
         dispersion: float | Literal["auto"] = 0.0,
         significant_only: bool = False,
+        stream: int | None = None,
         rng: Seed = None,
     ) -> Forecast:
         """Forecast from the end of the series, taking the estimates as known.
@@ -211,6 +212,8 @@ class Fit:
             ``dispersion="auto"`` takes `Fit.dispersion`.
         significant_only : bool
             First set the coefficients with p ≥ 0.05 to 0, as R's GNAR does.
+        stream : int, optional
+            The version of the random stream, by default the newest.
         rng : int or Generator, optional
             The source of randomness.
         """
@@ -219,8 +222,11 @@ class Fit:
         _memory.require(32 * steps * len(labels), f"a forecast of {steps:,} steps")
         times = times_after(self._bare.times, steps)
         future = future_covariates(covariates, dict(rows.inputs.covariates), labels, times)
-        inputs = Inputs(self.graph, steps, future)
-        ahead = Paths.drawn_by(_checks.generator(rng), model, rows.series, inputs, paths, level)
+        inputs = Inputs.at(self.graph, times, future, origin=len(rows.series))
+        inputs = process_of(model).after(rows.series, rows.inputs, inputs)
+        ahead = Paths.drawn_by(
+            _checks.generator(rng), model, rows.series, inputs, paths, level, stream
+        )
         if (lacking := np.isnan(self._bare.rows.series[-self.lags :]).any(axis=0)).any():
             nodes = _checks.listing(self.graph.labels[lacking])
             warn(f"no forecast for {nodes}: a value is missing in the last {self.lags} row(s)")
@@ -231,10 +237,11 @@ class Fit:
         *,
         copula: Copula | None = None,
         dispersion: float | Literal["auto"] = 0.0,
+        stream: int | None = None,
         rng: Seed = None,
     ) -> "xr.DataArray":
         """Draw a series from `model` with the data's first rows, covariates and gaps."""
-        values = self._bare.sampler(copula, dispersion)(_checks.generator(rng))
+        values = self._bare.sampler(copula, dispersion, stream)(_checks.generator(rng))
         return labelled(values, self._bare.times, self.graph.labels)
 
     def refit(self, series: SeriesLike) -> "Fit":

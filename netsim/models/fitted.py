@@ -98,7 +98,9 @@ class Fitted:
         chosen = self.dispersion if dispersion == "auto" else dispersion
         return model.replace(copula=copula, dispersion=chosen)
 
-    def sampler(self, copula: Any = None, dispersion: float | str = 0.0) -> Sampler:
+    def sampler(
+        self, copula: Any = None, dispersion: float | str = 0.0, stream: int | None = None
+    ) -> Sampler:
         """Draws of a series with the data's first rows, covariates and gaps."""
         model, series = self.with_noise(copula, dispersion), self.rows.series
         missing, lags = np.isnan(series), model.lags
@@ -107,7 +109,7 @@ class Fitted:
             typical = pd.DataFrame(series).mean().fillna(np.nanmean(series)).to_numpy()
             start = np.where(missing[:lags], np.rint(typical) if model.counts else typical, start)
         later = self.rows.inputs.cut(lags, len(series))
-        simulation = Simulation(process_of(model), later, burn_in=0, start=start)
+        simulation = Simulation(process_of(model), later, burn_in=0, start=start, stream=stream)
 
         def draw(rng: np.random.Generator) -> np.ndarray:
             values = np.empty(series.shape)

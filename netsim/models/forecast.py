@@ -86,7 +86,7 @@ class Forecast:
         return f"{type(self._ahead.model).__name__} forecast, with {paths}\n{self.to_pandas()}"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("model", "history", "count", "level", "seed")
+        names = ("model", "history", "count", "level", "seed", "stream")
         inputs = self._ahead.inputs._asdict()
         return {n: getattr(self._ahead, n) for n in names} | {
             "inputs": inputs,

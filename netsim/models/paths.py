@@ -2,7 +2,7 @@
 
 import copy
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -27,13 +27,17 @@ class Paths:
         count: int,
         level: float,
         seed: np.ndarray,
+        stream: int | None,
     ) -> None:
         self.model, self.history, self.inputs, self.seed = model, history, inputs, seed
         self.count = _checks.integer("paths", count, 1, limits.DRAWS)
         self.level = _checks.number("level", level, 0, 1, strict=True)
         self._shape, self._process = (inputs.steps, inputs.graph.n_nodes), process_of(model)
         self._last = history[-model.lags :]
-        self._simulation = Simulation(self._process, inputs, burn_in=0, start=self._last, gaps=True)
+        self._simulation = Simulation(
+            self._process, inputs, burn_in=0, start=self._last, gaps=True, stream=stream
+        )
+        self.stream = self._simulation.stream
         self.linear = self._process.mean.is_linear(self._simulation.coefficients)
         self.mean = self._iterated() if self.linear else self._drawn[1].mean(axis=0)
 
@@ -46,9 +50,10 @@ class Paths:
         inputs: Inputs,
         count: int,
         level: float,
+        stream: int | None,
     ) -> "Paths":
         """Take the seed now, so that the order of use changes nothing."""
-        paths = cls(model, history, inputs, count, level, rng.integers(2**63, size=2))
+        paths = cls(model, history, inputs, count, level, rng.integers(2**63, size=2), stream)
         if paths.linear:
             seed_state(rng)  # what follows in the caller's stream is part of each release's draws
         return paths
@@ -56,7 +61,8 @@ class Paths:
     def _iterated(self) -> np.ndarray:
         """The path without noise, which is the exact mean of a linear model."""
         quiet, mean = copy.copy(self._simulation), np.empty(self._shape)
-        quiet.law = AdditiveNoise(np.zeros(self._shape[1]), math.inf)
+        law = AdditiveNoise(np.zeros(self._shape[1]), math.inf)
+        quiet.stretches = [(times, stages, law) for times, stages, _ in quiet.stretches]
         quiet.fill(np.random.default_rng(self.seed), mean)
         return mean
 
@@ -87,15 +93,17 @@ class Paths:
     def log_mass(self, values: np.ndarray) -> np.ndarray:
         """Each step's exact conditional mass, averaged over the paths that lead to it."""
         (paths, means), last = self._drawn, self._last
-        mass = partial(self._process.family.log_mass, self.inputs.graph)
-        first = mass(last[None], values[:1], means[:1, :1])[0]  # the same on every path
+        mass, rest = self._process.family.log_mass, self.inputs.cut(1, len(values))
+        first = mass(self.inputs.cut(0, 1), last[None], values[:1], means[:1, :1])[
+            0
+        ]  # the same on every path
         if len(values) == 1:
             return first
         later, batch = np.full(values[1:].shape, -np.inf), max(_CELLS_AT_ONCE // values.size, 1)
         for start in range(0, len(paths), batch):
             some = paths[start : start + batch, :-1]
             past = np.hstack([np.tile(last[1:], (len(some), 1, 1)), some])
-            masses = mass(past, values[1:], means[start : start + batch, 1:])
+            masses = mass(rest, past, values[1:], means[start : start + batch, 1:])
             with np.errstate(invalid="ignore"):
                 later = np.logaddexp(later, np.logaddexp.reduce(masses))
         return np.vstack([first, later - math.log(len(paths))])

@@ -12,7 +12,7 @@ from netsim.errors import InputError
 from netsim.estimation.estimate import Estimate, Estimator
 from netsim.estimation.mean import Mean
 from netsim.estimation.regression import Regression
-from netsim.estimation.rows import Inputs, Rows, kept_rows
+from netsim.estimation.rows import Inputs, kept_rows
 from netsim.graphs.panel import Panel
 from netsim.labelled.covariates import align_covariates
 from netsim.models.base import Model, Option
@@ -48,6 +48,8 @@ class Recipe:
         known, given = fit_options(model), {n: v for n, v in given.items() if v is not None}
         if unknown := [name for name in given if name not in known]:
             advice = _checks.hint(unknown[0], known) or f" (it has {_checks.listing(known, 20)})"
+            if owners := model._elsewhere.get(unknown[0]):
+                advice = f": it is for {owners}"
             raise InputError(f"a fit of {model.__name__} has no option {unknown[0]!r}{advice}")
         options = {n: o.check(n, given[n]) if n in given else o.default for n, o in known.items()}
         return cls(model, model._tidied(options), tuple(covariates))
@@ -79,7 +81,7 @@ class Recipe:
             needed[lags:] = True if kept is None else kept
             read = self.mean.covariates
             aligned = align_covariates(covariates, graph.labels, times, only=read, needed=needed)
-        return Inputs(graph, len(times), aligned)
+        return Inputs.at(graph, times, aligned)
 
     def regression(self, panel: Panel, inputs: Inputs) -> Regression:
         """The mean on a series, once the data are known to suit the model."""
@@ -94,20 +96,20 @@ class Recipe:
                 f"no coefficient can be estimated from a series that is always {low:g}"
             )
         mean.check(inputs)
-        operator, first = mean.operator(graph), max(self.first, len(mean.stages))
-        if not (edges := np.diff(operator.starts[:: graph.n_nodes])).all():
+        if not (edges := np.diff(mean.operator(graph).starts[:: graph.n_nodes])).all():
             stage = edges.argmin()
             cause = (
                 f"no two nodes are more than {stage} edges apart" if stage else "there are no edges"
             )
             raise InputError(f"cannot estimate the network effect at stage {stage + 1}: {cause}")
         # A copy, since the caller may change the original.
-        rows = Rows(np.array(values, float, order="C"), inputs, operator, first, mean.logged)
+        series, drop = np.array(values, float, order="C"), self.options.get("missing") == "drop"
+        rows = mean.rows(series, inputs, self.first, drop)
         regression = Regression(mean, rows, self.estimator.loss(mean.response))
         if rows.count <= (size := regression.layout.size):
             raise InputError(
                 f"{size} coefficients cannot be estimated from {rows.count} rows "
-                f"that have their value and its {first} lags"
+                f"that have their value and its {rows.first} lags"
             )
         if counts and not rows.response.max(
             where=True if rows.kept is None else rows.kept, initial=0
@@ -120,5 +122,5 @@ class Recipe:
     def estimate(self, panel: Panel, inputs: Inputs) -> Estimate:
         """Fit, without a warning."""
         regression = self.regression(panel, inputs)
-        solution = self.estimator.solve(regression, self.mean.constraints(regression.layout))
+        solution = self.estimator.solve(regression, regression.constraints())
         return Estimate(regression, self.estimator, solution, self.options["cov"] == "robust")

@@ -13,6 +13,7 @@ from netsim.errors import ExplosionError, InputError
 from netsim.estimation.mean import Family, Mean
 from netsim.estimation.rows import Inputs
 from netsim.graphs.graph import Graph
+from netsim.kernels import random
 from netsim.kernels.loop import Step, run
 from netsim.kernels.neighbours import BLOCK
 from netsim.kernels.random import seed_state
@@ -40,6 +41,10 @@ class Process(NamedTuple):
         pairs = zip(self.mean.terms, self.coefficients, strict=True)
         return [on_nodes(term.part or term.role, value, graph.labels) for term, value in pairs]
 
+    def after(self, series: np.ndarray, seen: Inputs, ahead: Inputs) -> Inputs:
+        """The inputs of the times that follow a series, with what the mean remembers of it."""
+        return ahead._replace(memory=self.mean.memory(self.on(seen.graph), series, seen))
+
     def inputs(self, graph: Graph, steps: int, covariates: Any) -> Inputs:
         """A user's covariates, for so many steps. With none, they must vary by node alone."""
         read = self.mean.covariates
@@ -49,7 +54,7 @@ class Process(NamedTuple):
             )
         times = pd.RangeIndex(steps)
         aligned = align_covariates(covariates, graph.labels, times, only=read, any_times=True)
-        return Inputs(graph, steps, aligned)
+        return Inputs.at(graph, times, aligned)
 
 
 class Simulation:
@@ -63,30 +68,40 @@ class Simulation:
         burn_in: int = 300,
         start: Any = "mean",
         gaps: bool = False,
+        stream: int | None = None,
     ) -> None:
         (self.mean, _, family), self.graph, self.steps = process, inputs.graph, inputs.steps
         self.burn_in = _checks.integer("burn_in", burn_in, 0, limits.STEPS)
         self.counts, lags, nodes = family.counts, len(self.mean.stages), self.graph.n_nodes
         rows = (1 + self.counts) * self.steps + lags * (max(self.mean.stages) + 3)
         _memory.require(8 * rows * nodes, f"{self.steps:,} steps on {nodes:,} nodes")
-        self.stages, self.coefficients = self.mean.operator(self.graph), process.on(self.graph)
+        self.coefficients, self.carried = process.on(self.graph), inputs.memory
         self.mean.check(inputs)
         self.warm_up = 0
         if not isinstance(start, str):
-            self.start, times = last_rows(start, lags, self.graph.labels)
+            self.start, before = last_rows(start, lags, self.graph.labels)
             if not gaps and np.isnan(self.start).any():
                 raise InputError("start has missing values")
             if self.counts:
-                check_counts(self.start, times, self.graph.labels)
+                check_counts(self.start, before, self.graph.labels)
         else:
             self.start = np.tile(self.mean.resting(self.coefficients, inputs), (lags, 1))
             if _checks.choice("start", start, ("mean", "linear")) == "linear":
                 self.warm_up = self._steps_to_forget()
         self.dynamics = self.mean.compiled(self.coefficients, inputs)
-        self.law = family.compiled(self.graph, self.stages, self.start)
+        self.stream, self.stretches, ready = checked_stream(stream), [], {}
+        for times, graph in inputs.stretches():
+            if id(graph) not in ready:
+                stages = self.mean.operator(graph)
+                ready[id(graph)] = stages, family.compiled(graph, stages, self.start, self.stream)
+            self.stretches.append((times, *ready[id(graph)]))
         self.largest, self.largest_total = float(limits.COUNT_MEAN), math.inf
         if not self.counts:
-            terms = (getattr(self.dynamics, "offset", 0), np.nan_to_num(self.start), self.law.scale)
+            terms = (
+                getattr(self.dynamics, "offset", 0),
+                np.nan_to_num(self.start),
+                self.stretches[0][2].scale,
+            )
             self.largest = float(min(_EXPLODED * max(np.abs(term).max() for term in terms), 1e300))
         elif getattr(family, "copula", None) is not None:
             self.largest_total = float(limits.COPULA_EVENTS * max(1, nodes / 20_000))
@@ -102,25 +117,37 @@ class Simulation:
     ) -> None:
         """Write paths, and if asked their conditional means, to ([path,] time, node) floats."""
         out, means = (array if array.ndim == 3 else array[None] for array in (out, means))
-        (lags, nodes), depth = self.start.shape, len(self.stages.sizes)
+        (lags, nodes), (_, stages, law) = self.start.shape, self.stretches[0]
         step = Step(
             self.dynamics,
             self.mean.logged,
             self.largest,
             self.largest_total,
-            self.stages,
+            stages,
             seed_state(rng),
-            recent=np.empty((lags, 1 + depth, nodes)),
+            recent=np.empty((lags, 1 + len(stages.sizes), nodes)),
             slots=np.arange(lags, dtype=np.int64),
+            memory=np.empty(nodes),
+            carried=np.empty(0) if self.carried is None else self.carried,
             offset=np.empty(nodes),
             mean=np.empty(nodes),
             work=np.empty((3, nodes)),
             running=np.empty(nodes, np.uint32),
             tally=np.empty(BLOCK, np.uint8),
         )
-        done = run(self.law, step, self.start, self.warm_up, self.burn_in, out, means)
-        if done >= 0:
-            raise ExplosionError(self._explosion(done - self.warm_up + 1, step.mean))
+        if len(self.stretches) == 1:
+            return self._run(law, step, 0, out, means)
+        for path in range(len(out)):
+            for times, stages, law in self.stretches:
+                parts = (whole[path : path + 1, times] for whole in (out, means))
+                self._run(law, step._replace(stages=stages), times.start, *parts)
+        return None
+
+    def _run(self, law: Any, step: Step, first: int, out: np.ndarray, means: np.ndarray) -> None:
+        warm_up, burn_in = (0, 0) if first else (self.warm_up, self.burn_in)
+        if (done := run(law, step, self.start, warm_up, burn_in, first, out, means)) >= 0:
+            number = 1 + done + (self.burn_in + first if first else -warm_up)
+            raise ExplosionError(self._explosion(number, step.mean))
 
     def _explosion(self, step: int, mean: np.ndarray) -> str:
         where = f"step {step - self.burn_in} of {self.steps}"
@@ -138,6 +165,12 @@ class Simulation:
             raise InputError("start='linear' needs a linear part that is stationary")
         steps = math.ceil(math.log(_FORGOTTEN) / math.log(max(decay, 0.1))) + len(self.start)
         return _checks.integer("the steps that start='linear' needs", steps, 1, limits.STEPS)
+
+
+def checked_stream(stream: int | None) -> int:
+    """The version of the random stream, by default the newest."""
+    newest = random.STREAM_VERSION
+    return newest if stream is None else _checks.integer("stream", stream, 1, newest)
 
 
 def sampler(model: Any, graph: Graph, **settings: Any) -> Sampler:

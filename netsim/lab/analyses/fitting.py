@@ -121,7 +121,7 @@ class Fitting(Analysis):
 
         def compute(sample: Sample, steps: int | None) -> Any:
             panel = Panel(sample.data[:steps], times[:steps] if steps else times, sample.graph)
-            inputs = Inputs(sample.graph, len(panel.values), sample.covariates(names, slice(steps)))
+            inputs = Inputs.at(sample.graph, panel.times, sample.covariates(names, slice(steps)))
             return fit_panel(recipe, panel, inputs)
 
         return lambda s, steps=None: s.shared((key, steps), lambda: compute(s, steps))

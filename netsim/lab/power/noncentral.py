@@ -40,7 +40,10 @@ def drift_noncentrality(fit: Fit, model: Model, form: InterceptDrift) -> float:
     truth, shift = process_of(model), 0.0
     true_blocks = truth.mean.blocks(estimate.rows, truth.on(fit.graph))
     for block, true in zip(regression.blocks(estimate.theta), true_blocks, strict=True):
-        residual = regression.weights(block._replace(response=true.eta), estimate.theta)[1]
+        residual = regression.weights(block._replace(response=true.eta), estimate.theta).residual
         x = estimate.rows.past(form.delay, 1)[block.times]
-        shift += np.vdot(residual, -np.log1p(np.abs(x)) - regression.combination(block, projection))
+        shift += np.vdot(
+            residual,
+            -estimate.theta[0] * np.log1p(np.abs(x)) - regression.combination(block, projection),
+        )
     return float(shift**2 / (scores @ scores) / len(scores))

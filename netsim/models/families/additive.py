@@ -23,7 +23,9 @@ class Additive(Family):
 
     counts = False
 
-    def compiled(self, graph: Graph, stages: Stages, start: np.ndarray) -> AdditiveNoise:
+    def compiled(
+        self, graph: Graph, stages: Stages, start: np.ndarray, stream: int
+    ) -> AdditiveNoise:
         return AdditiveNoise(self._scale(graph), self.dof or math.inf)
 
     def variance(self, rows: Rows, means: np.ndarray) -> np.ndarray:

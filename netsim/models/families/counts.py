@@ -7,7 +7,7 @@ import numpy as np
 from netsim import _checks
 from netsim.errors import InputError
 from netsim.estimation.mean import Family
-from netsim.estimation.rows import Rows
+from netsim.estimation.rows import Inputs, Rows
 from netsim.graphs.graph import Graph
 from netsim.kernels.copulas import CopulaCounts
 from netsim.kernels.neighbours import Stages
@@ -31,7 +31,7 @@ class Counts(Family):
             )
 
     def compiled(
-        self, graph: Graph, stages: Stages, start: np.ndarray
+        self, graph: Graph, stages: Stages, start: np.ndarray, stream: int
     ) -> PoissonCounts | CopulaCounts:
         dispersion = float(self.dispersion) if self.dispersion > 1e-100 else 0.0
         if self.copula is None:
@@ -42,7 +42,7 @@ class Counts(Family):
         return means + self.dispersion * means**2 if self.dispersion else means
 
     def log_mass(
-        self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
+        self, inputs: Inputs, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
         from scipy.special import gammaln, xlogy
 

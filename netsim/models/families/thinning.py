@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.estimation.mean import Family
 from netsim.estimation.neighbours import neighbour_means, stage_operator
-from netsim.estimation.rows import Rows
+from netsim.estimation.rows import Inputs, Rows
 from netsim.estimation.terms import lag_terms
 from netsim.estimation.thinning import MARGIN, log_masses
 from netsim.graphs.graph import Graph
@@ -24,23 +24,37 @@ class Thinned(Family):
     stages: tuple[int, ...]
     chances: Callable[[Graph], LagMatrices]
 
-    def compiled(self, graph: Graph, stages: Stages, start: np.ndarray) -> Thinning:
+    def compiled(self, graph: Graph, stages: Stages, start: np.ndarray, stream: int) -> Thinning:
         np.rint(start, out=start)  # only whole counts can be thinned
         return Thinning(not stages.weights.size and not np.isnan(start).any())
 
     def variance(self, rows: Rows, means: np.ndarray) -> np.ndarray:
         """Σ A² Y less than the mean, where a stage's weights are scaled over those present."""
-        (own, network, graph, weights), variance = self.chances(rows.inputs.graph), means.copy()
-        counts, present = np.nan_to_num(rows.series), ~np.isnan(rows.series)
-        for lag, alpha in enumerate(own, 1):
-            variance -= alpha**2 * rows.lagged(counts, lag)
-        for stage, matrix in enumerate(shared_weights(graph, max(self.stages), weights)):
-            squared = counts @ matrix.power(2).T / np.maximum(present @ matrix.T, 1e-100) ** 2
-            for lag, beta in enumerate(network[:, stage], 1):
-                variance -= beta**2 * rows.lagged(squared, lag)
+        variance = means.copy()
+        for times, graph in rows.inputs.cut(rows.first, len(rows.series)).stretches():
+            own, network, _, weights = self.chances(graph)
+            series = rows.series[times.start : times.stop + rows.first]
+            counts, present = np.nan_to_num(series), ~np.isnan(series)
+            for lag, alpha in enumerate(own, 1):
+                variance[times] -= alpha**2 * rows.lagged(counts, lag)
+            for stage, matrix in enumerate(shared_weights(graph, max(self.stages), weights)):
+                squared = counts @ matrix.power(2).T / np.maximum(present @ matrix.T, 1e-100) ** 2
+                for lag, beta in enumerate(network[:, stage], 1):
+                    variance[times] -= beta**2 * rows.lagged(squared, lag)
         return np.maximum(variance, 0)
 
     def log_mass(
+        self, inputs: Inputs, past: np.ndarray, values: np.ndarray, means: np.ndarray
+    ) -> np.ndarray:
+        more = len(self.stages) - 1
+        return np.hstack(
+            [
+                self._log_mass_on(graph, past[:, t.start : t.stop + more], values[t], means[:, t])
+                for t, graph in inputs.stretches()
+            ]
+        )
+
+    def _log_mass_on(
         self, graph: Graph, past: np.ndarray, values: np.ndarray, means: np.ndarray
     ) -> np.ndarray:
         own, network, _, weights = self.chances(graph)

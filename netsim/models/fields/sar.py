@@ -233,7 +233,7 @@ class SARFit:
         return SimpleNamespace(standardized=self._standardized, sampler=self._sampler)
 
     def _sampler(
-        self, copula: Any = None, dispersion: float = 0
+        self, copula: Any = None, dispersion: float = 0, stream: int | None = None
     ) -> Callable[[np.random.Generator], np.ndarray]:
         if copula is not None or dispersion:
             raise InputError("a SAR fit has independent normal noise: no copula or dispersion")
