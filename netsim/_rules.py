@@ -1,4 +1,4 @@
 """The version of the defaults, which stored runs keep."""
 
-DEFAULTS_VERSION = 1
+DEFAULTS_VERSION = 2
 """Raised whenever a default p-value, interval or forecast changes. A study's cells carry it."""

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from stage_oracles import convolved_log_mass, gnari_log_masses, ring, stage_matrix, with_gaps
 
 import netsim as ns
+from netsim.estimation.rows import Inputs
 
 GRAPH = ring(5)
 MODEL = ns.GNARI(intercept=1.0, ar=[0.3, 0.1], network=[[0.2, 0.1], [0.1]])
@@ -75,7 +76,7 @@ def test_masses_in_the_far_tails(rate, ar, network, past, counts):
         convolved_log_mass(counts[i], rate, [(past[i], ar), (past[1 - i], network)]) for i in (0, 1)
     ]
     found = model._process.family.log_mass(
-        pair, before[None], np.array([counts], float), means[None]
+        Inputs(pair, 1, {}), before[None], np.array([counts], float), means[None]
     )
     assert_allclose(found[0, 0], expected, rtol=1e-7, atol=1e-6)
 

@@ -33,7 +33,7 @@ class _OfDataOrResiduals(Analysis):
     dispersion: float = 0
 
     def _bound(self, test: Callable[..., Any], cell: Cell) -> Callable[[Sample], Any]:
-        options = self._given(*self._checked.keys() - {"residuals"})
+        options = self._given(*self._checked.keys() - {"residuals"}) | {"stream": cell.stream}
         if not self.residuals:
             if self.method == "parametric":
                 raise InputError("the method 'parametric' refits a model: set residuals to true")

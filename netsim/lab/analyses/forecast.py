@@ -53,7 +53,7 @@ class Forecast(Fit):
         if (origin := steps - self.horizon) < 2:
             raise InputError(f"a horizon of {self.horizon} leaves too few of {steps} steps to fit")
         fit, names = self._fitter(cell), self._fit_options(cell)[1].get("covariates", ())
-        options = self._given("paths", "level", *NOISE)
+        options = self._given("paths", "level", *NOISE) | {"stream": cell.stream}
 
         def score(sample: Sample) -> Any:
             ahead = sample.covariates(names, slice(origin, None))

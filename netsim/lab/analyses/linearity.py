@@ -68,7 +68,7 @@ class Linearity(Fitting):
     def _bind(self, cell: Cell) -> Callable[[Sample], Any]:
         need_series(cell, "a linearity test")
         fit = self._fitter(cell)
-        options = self._given("method", "cov", *_OPTIONS)
+        options: dict[str, Any] = self._given("method", "cov", *_OPTIONS) | {"stream": cell.stream}
         return lambda sample: linearity_test(
             converged(fit(sample)), self.against, **options, rng=sample.rng()
         )

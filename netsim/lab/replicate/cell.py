@@ -102,6 +102,8 @@ class Setting:
             settings["covariates"] = {name: self.covariate(name) for name in cell.effects} or None
         if isinstance(cell.model, UserModel):
             settings["covariates"] = cell.covariates
+        elif cell.steps is not None:
+            settings["stream"] = cell.stream
         self.draw = sampler(cell.model, graph, **settings)
 
     def covariate(self, name: str) -> np.ndarray:
