@@ -22,6 +22,7 @@ from netsim.cli import main
 
 # The keywords that bring back a released number whose default has since been corrected.
 OLD_SIMULATE, OLD_FIT, OLD_FORECAST, OLD_TEST, OLD_BOOTSTRAP = {}, {}, {}, {}, {}
+OLD_FORECAST |= {"dispersion": 0}
 
 GRAPH = ns.graphs.erdos_renyi(11, p=0.3, rng=1)
 STEPS = 40

@@ -22,6 +22,9 @@ Command = Callable[..., Any]
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random draws.")
+threads = click.option(
+    "--threads", default=1, show_default=True, help="Threads to use. No number depends on it."
+)
 delay = click.option("--delay", type=int, help="Lag of the mean that drives a form.  [default: 1]")
 nonlinear = click.option(
     "--nonlinear", type=click.Choice(list(FORMS)), help="A nonlinear form of PNAR or NAR to fit."

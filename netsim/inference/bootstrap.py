@@ -1,21 +1,25 @@
 """The parametric bootstrap, for any fitted model and any statistic."""
 
+import copy
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _memory, limits
+from netsim import _checks, _memory, _threads, limits
 from netsim._types import Tail
 from netsim.errors import ConvergenceWarning, InputError, warn
 from netsim.inference._permutation import ALTERNATIVES, tail_pvalue
 from netsim.inference._sample import AnyFit, is_fit
 from netsim.inference.result import TestResult
+from netsim.kernels.random import seed_state
 from netsim.models.families.copulas import Copula
-from netsim.models.fit import bare
+from netsim.models.fit import Fit, bare
+from netsim.models.simulation import Sampler
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +70,7 @@ def parametric_bootstrap(
     copula: Copula | None = None,
     dispersion: float = 0,
     stream: int | None = None,
+    threads: int = 1,
     rng: _checks.Seed = None,
 ) -> BootstrapResult:
     """Refer a statistic of a fit to its law under the fitted model.
@@ -90,6 +95,9 @@ def parametric_bootstrap(
         The overdispersion of simulated counts.
     stream : int, optional
         The version of the random stream, by default the newest.
+    threads : int
+        How many share the draws. No number depends on it, but ``statistic`` must then be safe to
+        call from several at once.
     rng : int or Generator, optional
 
     Returns
@@ -111,15 +119,22 @@ def parametric_bootstrap(
         raise InputError("the statistic of the fit itself is not a number")
     _memory.require(24 * draws * observed.size, f"{draws:,} draws of this statistic")
 
+    def replicate(data: Callable[[], np.ndarray]) -> np.ndarray | str:
+        try:
+            return _replicate(fit.refit(data()), statistic, observed.shape)
+        except (InputError, np.linalg.LinAlgError) as error:
+            return str(error)
+
     simulated = np.empty((draws, *observed.shape))
     reasons: Counter[str] = Counter()
-    done = 0
-    for _ in range(draws):
-        try:
-            simulated[done] = _replicate(fit.refit(draw(generator)), statistic, observed.shape)
-            done += 1
-        except (InputError, np.linalg.LinAlgError) as error:
-            reasons[str(error)] += 1
+    done, threads = 0, _threads.count(threads)
+    pieces = (partial(draw, generator) for _ in range(draws))
+    shared = _handed_out(draw, generator, draws, isinstance(fit, Fit))
+    for outcome in _threads.ordered(replicate, pieces if threads == 1 else shared, threads):
+        if isinstance(outcome, str):
+            reasons[outcome] += 1
+        else:
+            simulated[done], done = outcome, done + 1
     if reasons:
         report = f"{draws - done:,} of {draws:,} bootstrap draws failed"
         commonest = reasons.most_common(1)[0][0]
@@ -138,6 +153,18 @@ def parametric_bootstrap(
         failed=draws - done,
         reasons=dict(reasons),
     )
+
+
+def _handed_out(
+    draw: Sampler, rng: np.random.Generator, draws: int, series: bool
+) -> Iterator[Callable[[], np.ndarray]]:
+    """For each draw, what gives its data on any thread: those that one thread would draw."""
+    for _ in range(draws):
+        if series:  # a path takes nothing from the generator but its seeds
+            yield partial(draw, np.random.Generator(copy.copy(rng.bit_generator)))
+            seed_state(rng)
+        else:
+            yield draw(rng).copy
 
 
 def _replicate(refit: Any, statistic: Callable[[Any], Any], shape: tuple[int, ...]) -> np.ndarray:

@@ -104,6 +104,7 @@ def check_residuals(
     copula: Copula | None = None,
     dispersion: float = 0,
     stream: int | None = None,
+    threads: int = 1,
     rng: _checks.Seed = None,
 ) -> ResidualCheck:
     """Check whether a fit has left dependence in its residuals, or mistaken their law.
@@ -126,7 +127,7 @@ def check_residuals(
         direction of edges.
     time_lags : int, optional
         The last lag in time. By default 9 more than the model's lags, up to a quarter of the times.
-    draws, copula, dispersion, stream, rng
+    draws, copula, dispersion, stream, threads, rng
         As in `parametric_bootstrap`.
 
     Returns
@@ -164,6 +165,7 @@ def check_residuals(
         copula=copula,
         dispersion=dispersion,
         stream=stream,
+        threads=threads,
         rng=rng,
     )
     either_way = tail_pvalue(boot.statistic, boot.null_distribution)

@@ -1,14 +1,15 @@
 """Scores of forecasts: on held-out rows, and from a rolling origin."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _memory, limits
+from netsim import _checks, _memory, _threads
 from netsim._checks import Seed
 from netsim._plain import plain
 from netsim._types import GraphLike, SeriesLike
@@ -16,25 +17,52 @@ from netsim.errors import InputError
 from netsim.estimation.rows import Inputs
 from netsim.graphs.panel import Panel, align_series
 from netsim.inference.baselines import BASELINES, baseline_forecast
+from netsim.inference.cell_scores import (
+    PROPER,
+    Details,
+    baseline_details,
+    mean_changes,
+    model_details,
+    summarise,
+)
+from netsim.inference.laws import pit_shares
 from netsim.labelled.covariates import named_covariates
-from netsim.models.base import process_of
+from netsim.models.adjustment import Adjustment, forecast_noise
+from netsim.models.base import Model
 from netsim.models.fit import bare, fit_panel, warned
 from netsim.models.forecast import Forecast, paths_of
-from netsim.models.paths import Paths
+from netsim.models.paths import Drawing, Origin, Paths
 from netsim.models.recipe import Recipe
 from netsim.models.registry import Kind, model_class
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_FORECAST_OPTIONS = ("copula", "dispersion", "significant_only")
-_DETAILS = ("error", "scaled_error", "covered", "log_score", "pit")
+_FORECAST_OPTIONS = ("copula", "dispersion", "adjust", "significant_only")
+_DETAILS = (
+    "error",
+    "scaled_error",
+    "covered",
+    "log_score",
+    *PROPER,
+    "pit",
+    "pit_lower",
+    "pit_upper",
+)
 
 
 def score_forecast(
     forecast: Forecast, actual: SeriesLike, *, mase_scale: Literal["train", "test"] = "train"
 ) -> pd.Series:
     """Score a forecast over the cells where it and the actual value exist.
+
+    One step ahead the proper scores judge the model's exact law at its estimates, and further ahead
+    that of the paths. With G the distribution function, V the variance and q(τ) the τ quantile::
+
+        rps = ∫ (G(x) - 1[y ≤ x])² dx          dss = (y - mean)² / V + log V
+        wis = 2 mean_τ (τ - 1[y < q(τ)]) (y - q(τ)), over the 23 levels of `Forecast.quantiles`
+
+    See Czado, Gneiting and Held (2009), and for wis Bracher, Ray, Gneiting and Reich (2021).
 
     Parameters
     ----------
@@ -49,16 +77,18 @@ def score_forecast(
     -------
     Series
         ``mean_error`` (actual minus forecast), ``rmse``, ``mae``, ``mase``, the intervals'
-        ``coverage``, and for counts ``log_score``, the mean of -log P(actual).
+        ``coverage``, for counts ``log_score``, the mean of -log P(actual), and the ranked
+        probability, Dawid-Sebastiani and weighted interval scores ``rps``, ``dss`` and ``wis``.
     """
     if not isinstance(forecast, Forecast):
         raise InputError("score_forecast takes what Fit.forecast returns")
     ahead, values = paths_of(forecast, actual)
     training = _checks.choice("mase_scale", mase_scale, ("train", "test")) == "train"
-    details = _model_details(ahead, values, ahead.history if training else values)
+    rows = ahead.history if training else values
+    details = model_details(ahead, values, mean_changes(rows, np.array([len(rows)]))[0])
     if np.isnan(details["error"]).all():
         raise InputError("no cell has both a forecast and an actual value")
-    return _summarise(details)
+    return summarise(details)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,8 +100,9 @@ class Backtest:
     scores : DataFrame
         A row for each model and baseline, with the columns of `score_forecast`.
     details : xarray.Dataset
-        ``error``, ``scaled_error``, ``covered``, ``log_score`` and ``pit`` over (model, origin,
-        step, node). ``origin`` is the last time that the fit saw.
+        Over (model, origin, step, node): ``error``, ``scaled_error``, ``covered``, the proper
+        scores, the randomised ``pit``, and ``pit_lower`` and ``pit_upper``, which are
+        P(Y < actual) and P(Y ≤ actual). ``origin`` is the last time that the forecast saw.
     """
 
     scores: pd.DataFrame
@@ -79,11 +110,12 @@ class Backtest:
 
     @property
     def pit(self) -> pd.DataFrame:
-        """For each model, the share of PIT values in each tenth. A right law gives about 0.1."""
+        """For each model, the share of the non-randomised PIT in each tenth: ideally 0.1."""
         shares = {}
-        for name, values in zip(self.scores.index, self.details["pit"].to_numpy(), strict=True):
-            if len(known := values[~np.isnan(values)]):
-                shares[name] = np.histogram(known, 10, (0, 1))[0] / len(known)
+        for name in self.scores.index:
+            lower, upper = pit_ends_of(self, name)
+            if (known := ~np.isnan(lower + upper)).any():
+                shares[name] = pit_shares(lower[known], upper[known], 10)
         upto = pd.Index(np.arange(1, 11) / 10, name="up to")
         return pd.DataFrame(shares, upto).T.rename_axis("model")
 
@@ -106,6 +138,12 @@ class Backtest:
         return "\n".join(lines)
 
 
+def pit_ends_of(result: Backtest, model: str) -> list[np.ndarray]:
+    """P(Y < actual) and P(Y ≤ actual). A backtest of the first release has one point for both."""
+    details = result.details.sel(model=model)
+    return [details.get(end, details["pit"]).to_numpy() for end in ("pit_lower", "pit_upper")]
+
+
 def backtest(
     series: SeriesLike,
     graph: GraphLike,
@@ -114,13 +152,15 @@ def backtest(
     steps: int = 1,
     origins: int = 1,
     stride: int | None = None,
+    refit: bool = True,
     baselines: Sequence[str] = ("naive", "ar"),
     paths: int = 1000,
     level: float = 0.95,
     stream: int | None = None,
+    threads: int = 1,
     rng: Seed = None,
 ) -> Backtest:
-    """Refit, forecast and score at each of several origins, beside baselines.
+    """Fit, forecast and score at each of several origins, beside baselines.
 
     All are scored on the cells that every one of them forecasts.
 
@@ -131,17 +171,21 @@ def backtest(
     models : dict, or list of names
         By name, the keywords of each fit, with ``model`` for its kind unless the name says it:
         ``{"pnar": {"lags": 2}, "deep": {"model": "gnari", "stages": [2, 1]}}``. ``copula``,
-        ``dispersion`` and ``significant_only`` go to the forecast. Covariates cover all times.
+        ``dispersion``, ``adjust`` and ``significant_only`` go to the forecast. Covariates cover
+        all times.
     steps : int
         How far ahead each forecast goes.
     origins : int
         With 1, the last ``steps`` rows are held out. More origins go further back.
     stride : int, optional
         The number of rows between origins, by default ``steps``.
+    refit : bool
+        False fits models and baselines once, before the first origin. Each forecast still starts
+        from all that was seen by its own origin.
     baselines : list of {"naive", "ar", "arima"}
         The last value; each node's autoregression, of the order up to 8 with the least AIC; each
         node's automatic ARIMA, which needs the extra ``arima``.
-    paths, level, stream, rng
+    paths, level, stream, threads, rng
         As in `Fit.forecast`.
     """
     import xarray as xr
@@ -149,8 +193,7 @@ def backtest(
     panel, seed = align_series(series, graph), _checks.generator(rng).integers(2**63)
     steps, origins = _checks.integer("steps", steps, 1), _checks.integer("origins", origins, 1)
     stride = steps if stride is None else _checks.integer("stride", stride, 1)
-    paths = _checks.integer("paths", paths, 1, limits.DRAWS)
-    level = _checks.number("level", level, 0, 1, strict=True)
+    drawing, refit = Drawing(paths, level, stream, threads).checked(), _checks.flag("refit", refit)
     if (held := steps + stride * (origins - 1)) > len(panel.times) - 3:
         raise InputError(f"holding out {held} of {len(panel.times)} times leaves too few to fit")
     specs = _specifications(models, panel)
@@ -161,34 +204,28 @@ def backtest(
     shape = (len(names), origins, steps, panel.graph.n_nodes)
     _memory.require(8.0 * len(_DETAILS) * np.prod(shape, dtype=float), "this backtest")
     details = {key: np.full(shape, np.nan) for key in _DETAILS}
-    ends = range(len(panel.times) - held, len(panel.times) - steps + 1, stride)
-    for origin, end in enumerate(ends):
-        past, actual = (panel.values[rows].astype(float) for rows in np.s_[:end, end : end + steps])
-        for row, name in enumerate(names):
-            if name in specs:
-                # Each model gets the same stream, so adding one moves no other's scores.
-                own = np.random.default_rng([int(seed), end])
-                with _naming(f"{name}, fitted up to time {panel.times[end - 1]}"):
-                    recipe, inputs, noise = specs[name]
-                    seen = Panel(past, panel.times[:end], panel.graph)
-                    model = bare(warned(fit_panel(recipe, seen, inputs.cut(0, end)))).with_noise(
-                        **noise
-                    )
-                    ahead = inputs.cut(end, end + steps)
-                    ahead = process_of(model).after(past, inputs.cut(0, end), ahead)
-                    made = Paths.drawn_by(own, model, past, ahead, paths, level, stream)
-                    found = _model_details(made, actual, past)
-                found["pit"] = made.pit(actual, own)
-            else:
-                found = _point_details(baseline_forecast(name, past, steps, level), actual, past)
+    ends = np.arange(len(panel.times) - held, len(panel.times) - steps + 1, stride)
+    panel = panel._replace(values=panel.values.astype(float))
+    actual, scale = panel.values[np.add.outer(ends, range(steps))], mean_changes(panel.values, ends)
+    rolling = _Rolling(panel, ends, actual, scale, drawing, int(seed))
+    for row, name in enumerate(names):
+        work: Callable[[Any], Details]
+        parts: list[Any] = list(range(origins))
+        if name in specs:
+            once = None if refit else rolling.fit(name, specs[name], 0)
+            work = partial(rolling.forecast, name, specs[name], once)
+        else:
+            parts = [slice(origin, origin + 1) for origin in parts] if refit else [slice(None)]
+            work = partial(rolling.baseline, name)
+        # Those from other libraries change the warning filters, which all threads share.
+        count = 1 if name.endswith("arima") or len(parts) == 1 else drawing.threads
+        for part, found in zip(parts, _threads.ordered(work, parts, count), strict=True):
             for key, values in found.items():
-                details[key][row, origin] = values
+                details[key][row, part] = values
     common = ~np.isnan(details["error"]).any(axis=0)
     if not common.any():
         raise InputError("no held-out value has a forecast from every model")
-    scores = [
-        _summarise({k: v[row][common] for k, v in details.items()}) for row in range(shape[0])
-    ]
+    scores = [summarise({k: v[row][common] for k, v in details.items()}) for row in range(shape[0])]
     coords = {
         "model": names,
         "origin": panel.times[np.subtract(ends, 1)].rename("origin"),
@@ -205,6 +242,48 @@ class _Specification(NamedTuple):
     recipe: Recipe
     inputs: Inputs
     to_forecast: dict[str, Any]
+
+
+class _Noise(NamedTuple):
+    model: Model
+    adjustment: Adjustment | None
+
+
+class _Rolling(NamedTuple):
+    """A series with its origins: the rows that each has seen, and what then came."""
+
+    panel: Panel
+    ends: np.ndarray
+    actual: np.ndarray
+    scale: np.ndarray
+    drawing: Drawing
+    seed: int
+
+    def fit(self, name: str, spec: _Specification, origin: int) -> _Noise:
+        (values, times, graph), end = self.panel, int(self.ends[origin])
+        with _naming(f"{name}, fitted up to time {times[end - 1]}"):
+            seen = Panel(values[:end], times[:end], graph)
+            fitted = bare(warned(fit_panel(spec.recipe, seen, spec.inputs.cut(0, end))))
+            rng = np.random.default_rng([self.seed, end, 1])
+            model, adjustment = forecast_noise(fitted, rng, **spec.to_forecast)
+        return _Noise(model, adjustment and adjustment.prepare())
+
+    def forecast(
+        self, name: str, spec: _Specification, once: _Noise | None, origin: int
+    ) -> Details:
+        noise, end = once or self.fit(name, spec, origin), int(self.ends[origin])
+        actual, cut = self.actual[origin], spec.inputs.cut
+        start = Origin(self.panel.values[:end], cut(0, end), cut(end, end + len(actual)))
+        # Each model gets the same stream, so adding one moves no other's scores.
+        rng = np.random.default_rng([self.seed, end])
+        with _naming(f"{name}, from time {self.panel.times[end - 1]}"):
+            made = Paths.drawn_by(rng, *noise, start, self.drawing)
+            return model_details(made, actual, self.scale[origin]) | {"pit": made.pit(actual, rng)}
+
+    def baseline(self, name: str, origins: slice) -> Details:
+        actual = self.actual[origins]
+        law = baseline_forecast(name, self.panel.values, self.ends[origins], actual.shape[1])
+        return baseline_details(law, self.drawing.level, actual, self.scale[origins, None])
 
 
 def _specifications(models: Any, panel: Panel) -> dict[str, _Specification]:
@@ -230,34 +309,3 @@ def _naming(culprit: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{culprit}: {error}") from None
-
-
-def _model_details(forecast: Paths, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:
-    details = _point_details(np.array([forecast.mean, *forecast.interval]), actual, past)
-    if forecast.model.counts:
-        whole = (actual >= 0) & (actual == np.floor(actual))
-        if (~whole & ~np.isnan(actual)).any():
-            raise InputError("the actual values of a forecast of counts must be counts")
-        details["log_score"] = -forecast.log_mass(actual)
-    return details
-
-
-def _point_details(predicted: np.ndarray, actual: np.ndarray, past: np.ndarray) -> dict[str, Any]:
-    mean, lower, upper = predicted
-    changes = pd.DataFrame(np.abs(np.diff(past, axis=0))).mean().to_numpy()
-    error = actual - mean
-    return {
-        "error": error,
-        "scaled_error": np.abs(error) / np.where(changes > 0, changes, np.nan),
-        "covered": np.where(np.isnan(error), np.nan, (lower <= actual) & (actual <= upper)),
-    }
-
-
-def _summarise(details: dict[str, np.ndarray]) -> pd.Series:
-    def mean(values: np.ndarray) -> float:
-        return float(pd.Series(values.ravel()).mean())
-
-    error = details["error"]
-    scores = {"mean_error": mean(error), "rmse": mean(error**2) ** 0.5, "mae": mean(np.abs(error))}
-    named = {"mase": "scaled_error", "coverage": "covered", "log_score": "log_score"}
-    return pd.Series(scores | {k: mean(details[v]) for k, v in named.items() if v in details})

@@ -20,11 +20,12 @@ from netsim.labelled.arrays import labelled
 from netsim.labelled.covariates import future_covariates, named_covariates
 from netsim.labelled.labels import locate
 from netsim.labelled.times import times_after
-from netsim.models.base import Model, process_of
+from netsim.models.adjustment import forecast_noise
+from netsim.models.base import Model
 from netsim.models.families.copulas import Copula
 from netsim.models.fitted import Fitted
 from netsim.models.forecast import Forecast
-from netsim.models.paths import Paths
+from netsim.models.paths import Drawing, Origin, Paths
 from netsim.models.recipe import Recipe
 from netsim.models.summary import summarise
 
@@ -187,13 +188,17 @@ class Fit:
         level: float = 0.95,
         covariates: Covariates | None = None,
         copula: Copula | None = None,
-        dispersion: float | Literal["auto"] = 0.0,
+        dispersion: float | Literal["auto"] | None = None,
+        adjust: bool | None = None,
         significant_only: bool = False,
         stream: int | None = None,
+        threads: int = 1,
         rng: Seed = None,
     ) -> Forecast:
-        """Forecast from the end of the series, taking the estimates as known.
+        """Forecast from the end of the series.
 
+        The paths take their dispersion and the dependence between nodes from the residuals, and
+        allow for the estimates' own error, so that intervals hold for cells and for their sums.
         A node that lacks one of its own last lags has no forecast, and its neighbours reweight.
 
         Parameters
@@ -208,29 +213,33 @@ class Fit:
         covariates : DataFrame or mapping, optional
             Future values of the covariates that vary by time.
         copula, dispersion
-            For PNAR and NGNAR, the dependence and overdispersion of the paths.
-            ``dispersion="auto"`` takes `Fit.dispersion`.
+            For Poisson and negative binomial models, a dependence and an overdispersion in place
+            of the residuals'. ``dispersion="auto"`` takes `Fit.dispersion`.
+        adjust : bool, optional
+            False draws from the model alone: estimates are taken as known, and only ``copula``
+            joins the nodes. That is the default when ``dispersion`` is 0, or both are given.
         significant_only : bool
             First set the coefficients with p ≥ 0.05 to 0, as R's GNAR does.
         stream : int, optional
             The version of the random stream, by default the newest.
+        threads : int
+            How many draw the paths. No number depends on it.
         rng : int or Generator, optional
             The source of randomness.
         """
-        model, rows = self._bare.with_noise(copula, dispersion, significant_only), self._bare.rows
+        rows, rng = self._bare.rows, _checks.generator(rng)
+        noise = forecast_noise(self._bare, rng, copula, dispersion, significant_only, adjust)
         steps, labels = _checks.integer("steps", steps, 1, limits.STEPS), self.graph.labels
         _memory.require(32 * steps * len(labels), f"a forecast of {steps:,} steps")
         times = times_after(self._bare.times, steps)
         future = future_covariates(covariates, dict(rows.inputs.covariates), labels, times)
         inputs = Inputs.at(self.graph, times, future, origin=len(rows.series))
-        inputs = process_of(model).after(rows.series, rows.inputs, inputs)
-        ahead = Paths.drawn_by(
-            _checks.generator(rng), model, rows.series, inputs, paths, level, stream
-        )
+        origin = Origin(rows.series, rows.inputs, inputs)
+        ahead = Paths.drawn_by(rng, *noise, origin, Drawing(paths, level, stream, threads))
         if (lacking := np.isnan(self._bare.rows.series[-self.lags :]).any(axis=0)).any():
             nodes = _checks.listing(self.graph.labels[lacking])
             warn(f"no forecast for {nodes}: a value is missing in the last {self.lags} row(s)")
-        return Forecast(ahead, times)
+        return Forecast(ahead, times, self._bare.times[-1])
 
     def simulate(
         self,

@@ -63,7 +63,7 @@ def test_normal_intervals_widen_as_the_impulse_responses_say():
     step = ar * np.eye(8) + network * stage_matrix(GRAPH, 1, np.zeros(8))
     shares = [(np.linalg.matrix_power(step, h) ** 2).sum(axis=1) for h in range(3)]
     spread = fit.sigma * np.sqrt(np.cumsum(shares, axis=0))
-    forecast = fit.forecast(3, paths=4000, level=0.8, rng=2)
+    forecast = fit.forecast(3, paths=4000, level=0.8, adjust=False, rng=2)
     # A 10% quantile of 4,000 normal draws has a standard error of 0.027.
     assert_allclose((forecast.upper - forecast.mean) / spread, 1.2816, atol=0.11)
     assert_allclose((forecast.mean - forecast.lower) / spread, 1.2816, atol=0.11)
@@ -104,7 +104,7 @@ def test_intervals_and_pit_are_calibrated(name):
 
 def test_scores_from_their_definitions():
     fit, series = fitted("pnar")
-    forecast, actual = fit.forecast(1, rng=1), series[300:301].to_numpy()
+    forecast, actual = fit.forecast(1, dispersion=0, rng=1), series[300:301].to_numpy()
     mean = forecast.mean.to_numpy()
     changes = abs(np.diff(series[:300], axis=0)).mean(axis=0)
     expected = {
@@ -116,7 +116,7 @@ def test_scores_from_their_definitions():
         "log_score": -stats.poisson.logpmf(actual, mean).mean(),
     }
     for spelling in (actual, series, series.to_pandas().iloc[300:, ::-1]):
-        assert ns.score_forecast(forecast, spelling).to_dict() == pytest.approx(expected)
+        assert dict(ns.score_forecast(forecast, spelling)[:6]) == pytest.approx(expected)
     wide = ns.score_forecast(fit.forecast(1, dispersion=0.5, rng=1), actual)["log_score"]
     assert wide == pytest.approx(-stats.nbinom.logpmf(actual, 2, 2 / (2 + mean)).mean())
 
@@ -150,7 +150,7 @@ def test_estimated_dispersion_restores_coverage():
 def test_a_copula_joins_the_nodes_of_the_paths():
     fit = fitted("pnar")[0]
     apart, joined = (
-        np.corrcoef(fit.forecast(1, copula=copula, rng=1).paths[:, 0].T)[
+        np.corrcoef(fit.forecast(1, copula=copula, dispersion=0, rng=1).paths[:, 0].T)[
             np.triu_indices(8, 1)
         ].mean()
         for copula in (None, ns.GaussianCopula(0.7))
@@ -209,25 +209,27 @@ def test_autoregressive_baseline_against_statsmodels():
     history = history[:, 0].to_numpy()
     order = ar_select_order(history, 8, ic="aic").ar_lags
     theirs = AutoReg(history, order, hold_back=8).fit().get_prediction(300, 303)
-    assert_allclose(baselines.autoregression(history, 4), [theirs.predicted_mean, theirs.se_mean])
+    ours = baselines.baseline_forecast("ar", history[:, None], np.array([300]), 4)
+    assert_allclose(np.squeeze(ours), [theirs.predicted_mean, theirs.se_mean**2])
 
 
 @pytest.mark.parametrize("name", ["naive", "ar", pytest.param("arima", marks=pytest.mark.slow)])
 def test_baselines_take_awkward_nodes(name):
     history = np.random.default_rng(9).normal(size=(40, 5))
     history[:, 0], history[:, 1], history[-3:, 2], history[:-1, 3] = np.nan, 2, np.nan, np.nan
-    mean, lower, upper = baselines.baseline_forecast(name, history, 2, 0.9)
+    mean, variance = np.squeeze(baselines.baseline_forecast(name, history, np.array([40]), 2))
     assert np.isnan(mean[:, 0]).all()
     assert_allclose(mean[:, 1], 2)
     assert_allclose(mean[:, 3], history[-1, 3])
-    assert ((lower <= mean) & (mean <= upper))[:, 1:].all()
+    assert (variance[:, 1:] >= 0).all()
 
 
 @pytest.mark.slow
 def test_arima_baseline_follows_a_trend():
     pytest.importorskip("statsforecast")
     history = np.arange(60.0) + np.random.default_rng(10).normal(0, 0.1, 60)
-    assert_allclose(baselines.arima(history, 3)[0], [60, 61, 62], atol=0.5)
+    mean = baselines.arima(history[:, None], np.array([50, 60]), 3)[0]
+    assert_allclose(mean[..., 0], [[50, 51, 52], [60, 61, 62]], atol=0.5)
 
 
 @pytest.mark.parametrize(

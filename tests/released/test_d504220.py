@@ -47,7 +47,9 @@ def test_names_parameters_defaults_and_flags_stay(loaded):
     for name, parameters in stored("surface").items():
         in_order = [p for p in parameters if not p.startswith("*")]
         assert found[name][: len(in_order)] == in_order, name
-        assert set(parameters) <= set(found[name]), name
+        corrected = {"*dispersion=0", "*dispersion=0.0"} if "orecast" in name else set()
+        now = {"*dispersion=None" if p in corrected else p for p in parameters}
+        assert now <= set(found[name]), name
 
 
 def test_a_seed_draws_the_same():

@@ -13,6 +13,7 @@ from netsim import _checks, _memory, limits
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph
 from netsim.lab.analyses.base import plan
+from netsim.lab.analyses.forecast import as_first_spelled
 from netsim.lab.design.build import Sources, assigned, build
 from netsim.lab.design.filehash import file_hash, is_hash
 from netsim.lab.replicate.cell import Cell, Plan, Simulator
@@ -39,6 +40,9 @@ class Design:
         self.rules = _rules_of(tables, began or {})
         self._built: dict[tuple[str, Any], tuple[Any, Any, Any]] = {}
         self.spec = as_json({k: v for k, v in tables.items() if k not in self.rules}) | self.rules
+        if self.rules["defaults"] == 1:
+            analyses = self.spec["analyses"].items()
+            self.spec["analyses"] = {name: as_first_spelled(table) for name, table in analyses}
         self.grid = Grid(self.spec)
         self.replications: int = tables["replications"]
         self.target: float | None = tables.get("target_mcse")
@@ -214,7 +218,7 @@ class Design:
         memo = (key, _identity(table))
         if memo not in self._built:
             value = self._made(key, table)
-            settings = as_json(as_tables(value))
+            settings = as_first_spelled(as_json(as_tables(value)))
             if isinstance(value, UserModel):
                 settings.pop("null", None)  # a remark on the data, which does not change them
             self._built[memo] = value, digest(settings), table

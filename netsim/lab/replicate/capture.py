@@ -10,6 +10,7 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is limited too)
 from threadpoolctl import ThreadpoolController
 
+from netsim import _threads
 from netsim.errors import ExplosionError
 
 # These speak of the process, not the replicate, and would differ from run to run.
@@ -37,7 +38,8 @@ def captured() -> Iterator[list[str]]:
             warnings.showwarning = functools.partial(_route, warnings.showwarning)
         outer, _heard[thread] = _heard.get(thread), messages
     try:
-        yield messages
+        with _threads.alone():  # the workers already share out the cores
+            yield messages
     finally:
         with _lock:
             del _heard[thread]

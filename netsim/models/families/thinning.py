@@ -49,7 +49,9 @@ class Thinned(Family):
         more = len(self.stages) - 1
         return np.hstack(
             [
-                self._log_mass_on(graph, past[:, t.start : t.stop + more], values[t], means[:, t])
+                self._log_mass_on(
+                    graph, past[:, t.start : t.stop + more], values[..., t, :], means[:, t]
+                )
                 for t, graph in inputs.stretches()
             ]
         )

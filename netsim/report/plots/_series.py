@@ -15,8 +15,12 @@ from scipy import special
 from netsim import _checks
 from netsim._types import SeriesLike
 from netsim.errors import InputError
+from netsim.inference.cell_scores import pit_ends
+from netsim.inference.laws import pit_shares
+from netsim.inference.scores import Backtest, pit_ends_of
 from netsim.labelled.labels import as_labels, locate
 from netsim.labelled.series import unpack_series
+from netsim.models.forecast import Forecast, paths_of
 from netsim.report.plots._canvas import (
     BAND,
     DATA,
@@ -32,7 +36,6 @@ from netsim.report.plots._canvas import (
 
 if TYPE_CHECKING:
     from netsim.models.fit import Fit
-    from netsim.models.forecast import Forecast
 
 
 def fitted(fit: Fit, node: Hashable | None = None, *, ax: Axes | None = None) -> Axes:
@@ -111,34 +114,54 @@ def residual_qq(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def pit(
-    forecast: Forecast,
-    actual: SeriesLike,
+    forecast: Forecast | Backtest,
+    actual: SeriesLike | str | None = None,
     *,
     bins: int = 10,
     rng: _checks.Seed = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The histogram of a forecast's randomised probability integral transform.
+    """The histogram of the probability integral transform, without random draws.
 
     It is flat when the forecast is calibrated, U-shaped when its spread is too small, and humped
     when too large. The band holds 95% of bars if the values are independent, so it is too narrow
     for dependent nodes.
+
+    Parameters
+    ----------
+    forecast : Forecast or Backtest
+    actual : series or str
+        What then happened; for a backtest of several models, the name of one.
+    bins : int
+    rng : int or Generator, optional
+        If given, the histogram is that of the randomised `Forecast.pit`.
+    ax : Axes, optional
     """
     from scipy.stats import binom
 
-    require(forecast, "paths", "a Forecast")
     bins = _checks.integer("bins", bins, 2, 1000)
-    values = np.ravel(forecast.pit(actual, rng=rng))
-    values = values[~np.isnan(values)]
-    if not len(values):
+    if isinstance(forecast, Backtest):
+        models = list(forecast.pit.index)
+        only = models[0] if actual is None and len(models) == 1 else actual
+        lower, upper = pit_ends_of(forecast, _checks.choice("the model", only, models))
+    else:
+        require(forecast, "paths", "a Forecast or a Backtest")
+        if actual is None:
+            raise InputError("the PIT of a forecast needs the actual values")
+        if rng is None:
+            lower, upper = pit_ends(*paths_of(forecast, actual))
+        else:
+            lower = upper = forecast.pit(actual, rng=rng).to_numpy()
+    if not (count := int((known := ~np.isnan(lower + upper)).sum())):
         raise InputError("every actual value is missing")
-    low, high = np.array(binom.interval(0.95, len(values), 1 / bins)) * bins / len(values)
-    ax = axes(ax, (5.2, 4))
-    ax.hist(values, bins, range=(0, 1), density=True, color=MAIN, edgecolor="white", alpha=0.85)
+    low, high = np.array(binom.interval(0.95, count, 1 / bins)) * bins / count
+    ax, heights = axes(ax, (5.2, 4)), bins * pit_shares(lower[known], upper[known], bins)
+    style: dict[str, Any] = {"color": MAIN, "edgecolor": "white", "alpha": 0.85}
+    ax.bar(np.arange(bins) / bins, heights, 1 / bins, align="edge", **style)
     ax.axhspan(low, high, **BAND)
     ax.axhline(1, **REFERENCE)
     ax.set_xlim(0, 1)
-    return finished(ax, f"Calibration of {len(values):,} forecasts", "PIT", "density")
+    return finished(ax, f"Calibration of {count:,} forecasts", "PIT", "density")
 
 
 def _line(series: Any, labels: pd.Index, node: Any) -> pd.Series:
