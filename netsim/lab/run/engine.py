@@ -28,7 +28,7 @@ from netsim.lab.store.results import Results
 _BATCH_SECONDS = 0.5
 _WORTH_A_CLUSTER = 8.0
 """Seconds of work that repay the start of local workers."""
-_NO_JOBS = "its jobs are waiting in the queue"
+_NO_JOBS = "waiting for the queue to start its jobs"
 _NO_WORKERS = (
     "waiting for some. If its jobs have expired, submit more, or stop and run again, which goes on "
     "from the results' folder. A [cluster] table in the study replaces jobs by itself"

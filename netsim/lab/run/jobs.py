@@ -82,8 +82,7 @@ class _Jobs:
             return
         self._next_look = now + _LOOK_SECONDS
         progressed, self._progressed = self._progressed, False
-        workers = list(self._cluster.scheduler.workers.values())
-        working, dropped = {str(w.name).partition("-")[0] for w in workers}, self._dropped()
+        working, dropped = self._cluster.sync(self._working), self._dropped()
         for name, job in list(self._jobs.items()):
             job.fruitful |= progressed and job.deadline < math.inf
             if name in working:
@@ -101,6 +100,10 @@ class _Jobs:
     def close(self) -> None:
         for name in list(self._jobs):
             self._end(name)
+
+    async def _working(self) -> set[str]:
+        """The jobs that have workers. This runs in the scheduler's own thread."""
+        return {str(w.name).partition("-")[0] for w in self._cluster.scheduler.workers.values()}
 
     def _fill(self) -> str | None:
         """Submit what is lacking, and return the queue's words if it refuses."""

@@ -212,7 +212,12 @@ def _read(file: Path) -> tuple[xr.Dataset, list[Batch]] | None:
     try:
         dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
         version = int(dataset.attrs["format_version"])
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        if version <= FORMAT_VERSION:
+            layout = _layout(dataset.attrs["spec"])
+            _name_rules(dataset.attrs)
+    except MemoryError:
+        raise
+    except Exception as error:  # a damaged file can raise almost anything
         raise InputError(
             f"{file} is damaged, is still being copied, or is not the results of a study "
             f"({error!s:.120}). It was left as it is: restore a copy, or use another folder"
@@ -222,8 +227,6 @@ def _read(file: Path) -> tuple[xr.Dataset, list[Batch]] | None:
             f"{file} has format {version}, and this netsim reads up to format {FORMAT_VERSION}: "
             "upgrade netsim"
         )
-    layout = _layout(dataset.attrs["spec"])
-    _name_rules(dataset.attrs)
     ours = (batches for name, batches in checkpoints.items() if name.startswith(layout))
     return dataset, [batch for batches in ours for batch in batches]
 

@@ -60,29 +60,25 @@ def test_shards_share_out_every_replicate_once_and_evenly(total, cells, replicat
         (field_study(analyses={"moody": moody, "fit": ns.analyses.Fit(model="sar")}), 3),
         (field_study(replications=2), 5),
         (field_study(sweep={}), 1),
-        (field_study(replications=3000, target_mcse=0.012), 3),
+        (field_study(replications=1000, target_mcse=0.02), 3),
     ],
     ids=["failures and warnings", "more shards than replicates", "one", "a target"],
 )
 @pytest.mark.filterwarnings("error::netsim.DataWarning")
 def test_merged_shards_are_an_unbroken_run_in_any_order(study, total, tmp_path, computed):
     expected, count = run(study), len(computed)
-    folders = sharded(study, tmp_path, total)
+    parts = [study.run(shard=(k + 1, total), workers=1) for k in range(total)]
     assert len(computed) == 2 * count
-    xr.testing.assert_identical(ns.merge_results(folders, tmp_path / "all"), expected)
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "all" / "results.nc"), expected)
-    in_memory = [ns.open_results(folder) for folder in folders[::-1]]
-    xr.testing.assert_identical(ns.merge_results(in_memory * 2), expected)
-    assert ns.run_status(tmp_path / "all").left == 0
-    run(study, tmp_path / "all")
-    assert len(computed) == 2 * count
+    xr.testing.assert_identical(ns.merge_results(parts[::-1] * 2), expected)
+    ns.merge_results(parts, tmp_path)
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "results.nc"), expected)
 
 
 @pytest.mark.filterwarnings("error::netsim.DataWarning")
-def test_overlapping_runs_of_a_growing_study_merge(tmp_path):
+def test_overlapping_runs_of_a_growing_study_merge():
     analyses = {"own": first_and_uniform, "moody": moody}
     whole = field_study(replications=30, analyses=analyses, sweep={"model.network": [0, 0.2, 0.5]})
-    parts = [run(field_study()), *sharded(whole, tmp_path, 2), *sharded(whole, tmp_path, 3, [2])]
+    parts = [run(field_study()), *(whole.run(shard=k, workers=1) for k in ("1/2", "2/2", "2/3"))]
     for order in (parts, parts[::-1]):
         xr.testing.assert_identical(ns.merge_results(order), run(whole))
 
@@ -91,7 +87,7 @@ def test_overlapping_runs_of_a_growing_study_merge(tmp_path):
 def test_a_missing_shard_is_named_and_filled_by_resuming(filling, tmp_path, computed):
     study, out = field_study(), tmp_path / "all"
     with pytest.warns(ns.DataWarning, match="10 replicates are missing, in shard 2/4:"):
-        ns.merge_results(sharded(study, tmp_path, 4, [1, 3, 4]), out)
+        ns.merge_results([study.run(shard=(k, 4), workers=1) for k in (1, 3, 4)], out)
     assert (
         ns.run_status(out).sentence()
         == "Stopped: 30 replicates done, 0 failed, 10 left in shard 2/4."

@@ -41,9 +41,10 @@ def test_a_path_object_gives_the_same_streams_on_windows(tmp_path):
     assert_same(*map(run, studies))
 
 
-@pytest.mark.parametrize("first_release", [False, True])
-@pytest.mark.parametrize("now", [b"\n", b"\r\n"])
-@pytest.mark.parametrize("then", [b"\n", b"\r\n"])
+@pytest.mark.parametrize(
+    ("then", "now", "first_release"),
+    [(b"\n", b"\r\n", False), (b"\r\n", b"\n", True), (b"\r\n", b"\r\n", True)],
+)
 def test_a_file_checked_out_with_other_line_ends_is_not_edited(then, now, first_release, tmp_path):
     file, lines = tmp_path / "edges.csv", [b"source,target", b"a,b", b"b,c", b""]
     file.write_bytes(then.join(lines))

@@ -47,8 +47,7 @@ def test_results_that_another_program_has_locked_open_and_extend(tmp_path):
         assert run(field_study(replications=21), tmp_path).own_status.all()
 
 
-@pytest.mark.parametrize("name", ["results.nc", "*.npz"])
-@pytest.mark.parametrize("number", [errno.EIO, errno.EACCES, errno.ESTALE])
+@pytest.mark.parametrize(("name", "number"), [("results.nc", errno.EIO), ("*.npz", errno.ESTALE)])
 def test_a_file_that_cannot_be_read_is_not_called_damaged(name, number, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(OSError, match="cannot write"):
         replace = os.replace

@@ -5,6 +5,7 @@ import xarray as xr
 from study_cases import field_study, first_and_uniform, run
 
 import netsim as ns
+from netsim.report.tables import progress_text
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.DataWarning")
 
@@ -46,6 +47,15 @@ def test_overlapping_runs_count_once_in_every_summary(whole):
         with pytest.warns(ns.DataWarning, match="20 replicates repeat earlier ones"):
             xr.testing.assert_allclose(summary(both), summary(whole))
     xr.testing.assert_identical(both, before)
+
+
+def test_reports_count_them_once(whole):
+    both = joined(whole.isel(replicate=slice(20)), whole)
+    with pytest.warns(ns.DataWarning, match="repeat earlier ones"):
+        assert progress_text(both) == progress_text(whole)
+        lines = [ns.plots.pvalues(each).lines for each in (both, whole)]
+    for one, other in zip(*lines, strict=True):
+        assert (one.get_xydata() == other.get_xydata()).all()
 
 
 def test_shards_that_overlap_in_some_cells_count_once(whole):
