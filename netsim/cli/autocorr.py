@@ -1,18 +1,22 @@
 """``netsim autocorr``."""
 
 import json
+from functools import partial
 from typing import Any
 
 import click
 import pandas as pd
 
 from netsim import _checks
+from netsim.cli import reading
 from netsim.errors import InputError
 from netsim.inference.farber import STATISTICS, farber_test
 from netsim.inference.ljung_box import LjungBoxResult, ljung_box
 from netsim.inference.moran import moran_test
-from netsim.io.edges import read_graph
 from netsim.io.nodes import read_nodes
+from netsim.io.series import read_series_frame
+from netsim.labelled import advice
+from netsim.labelled.labels import keyed_like
 from netsim.models.fields.sar import SAR
 
 _OWN_OPTIONS = {
@@ -21,6 +25,7 @@ _OWN_OPTIONS = {
     "similarity": ("cuts",),
     "entropy": ("cuts",),
 }
+_OF_A_SERIES = ("time", "value", "exclude", "absent", "cumulative", "totals", "transpose")
 
 
 @click.command()
@@ -48,8 +53,8 @@ _OWN_OPTIONS = {
 @click.option("--sar", type=int, metavar="ORDER", help="Fit a SAR model and test its residuals.")
 @click.option("--draws", type=int, help="Permutations (999) or bootstrap draws (499).")
 @click.option("--seed", type=click.IntRange(0), help="Makes the draws repeatable.")
-@click.option("--directed", is_flag=True, help="Each source listens to its target only.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@reading.with_reader_options("nodes", "edges")
 def command(
     nodes: str,
     edges: str,
@@ -57,18 +62,18 @@ def command(
     test: Any,
     sar: int | None,
     seed: int | None,
-    directed: bool,
     as_json: bool,
     **given: Any,
 ) -> None:
     """Test one value per node for network autocorrelation.
 
     NODES has a column `node` and a column for each variable. EDGES has `source` and `target`.
+    With --time, --value, --transpose or another flag of a series, NODES is read as one.
     """
+    data = _read(reading.Reader(given), nodes, edges, column, test if sar is None else "sar")
     options = {name: _parsed(name, value) for name, value in given.items() if value is not None}
     for name in sorted(options.keys() - {"draws", *_OWN_OPTIONS[test]}):
         raise InputError(f"--{name} does not apply to --test {test}")
-    data: tuple[Any, Any] = _values(read_nodes(nodes), column), read_graph(edges, directed=directed)
     fit = None if sar is None else SAR.fit(*data, sar)
     if fit is not None:
         data = fit, None
@@ -89,6 +94,25 @@ def command(
     if isinstance(result, LjungBoxResult):
         terms = result.terms.reset_index()
         click.echo("\n" + terms.to_string(index=False, float_format="{:.4g}".format))
+
+
+def _read(
+    files: reading.Reader, nodes: str, edges: str, column: str | None, test: str
+) -> tuple[Any, Any]:
+    graph = files.graph(edges)
+    if not files.flags.keys() & _OF_A_SERIES:
+        table = files.read("nodes", partial(read_nodes, nodes), first=True)
+        with advice.spelled(advice.as_flags):
+            return _values(keyed_like(table, graph.labels), column), graph
+    if column is not None:
+        raise InputError("--column picks from a table of nodes: for a series, give --value")
+    series = files.read("series", partial(read_series_frame, nodes), first=True)
+    if len(series) > 1 and test != "ljung_box":
+        raise InputError(
+            "only --test ljung_box without --sar takes a series: for the others, keep one time "
+            "with --where COLUMN=VALUE"
+        )
+    return series.squeeze(axis=0), graph
 
 
 def _parsed(name: str, value: Any) -> Any:

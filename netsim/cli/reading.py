@@ -7,7 +7,7 @@ other whose reader asks for it. ``--edges-decimal`` and the like are for one fil
 import inspect
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import click
@@ -98,6 +98,11 @@ def reader_options(*roles: str) -> list[Any]:
     return [directed, *map(_flag, _FLAGS), *own]
 
 
+def with_reader_options(*roles: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command the flags of `reader_options`."""
+    return lambda command: reduce(lambda c, flag: flag(c), reader_options(*roles)[::-1], command)
+
+
 OPTIONS = [
     click.argument("series", type=FILE),
     click.argument("edges", type=FILE),
@@ -112,10 +117,10 @@ OPTIONS = [
 class Reader:
     """Reads a command's files as its flags say, and has their readers' advice name flags."""
 
-    def __init__(self, given: dict[str, Any], first: str) -> None:
+    def __init__(self, given: dict[str, Any]) -> None:
         flags = {key[5:]: given.pop(key) for key in list(given) if key.startswith("read_")}
         self.flags = {key: value for key, value in flags.items() if value not in (None, (), {})}
-        self._directed, self._first, self._taken = given.pop("directed"), first, set[str]()
+        self._directed, self._first, self._taken = given.pop("directed"), "", set[str]()
         click.get_current_context().with_resource(advice.spelled(advice.as_flags))
 
     def graph(self, path: str) -> Graph:
@@ -124,13 +129,13 @@ class Reader:
         plain = {name: self.flags[name] for name in (*own, "calendar") if name in self.flags}
         return self.read("edges", lambda **o: read_graph(path, self._directed, **plain | o))
 
-    def read(self, role: str, reader: Callable[..., Any]) -> Any:
-        """Read a file. The command's first is read last, to see which flags were for others."""
+    def read(self, role: str, reader: Callable[..., Any], *, first: bool = False) -> Any:
+        """Read a file. The command's ``first`` is read late, to see which flags were for others."""
         names = _options_of(role)
         plain = {name: value for name, value in self.flags.items() if name in names}
         options = {n: self.flags[f"{role}_{n}"] for n in names if f"{role}_{n}" in self.flags}
-        if role == self._first:
-            spare = self._taken - {"dayfirst"}
+        if first:
+            self._first, spare = role, self._taken - {"dayfirst"}
             options = {name: plain[name] for name in plain.keys() - spare} | options
         elif role == "time_covariates" and "calendar" in plain:
             options.setdefault("calendar", plain["calendar"])
@@ -188,7 +193,7 @@ class Files(NamedTuple):
 
 def take_files(given: dict[str, Any]) -> Files:
     """Read the files, and remove `OPTIONS` from ``given``."""
-    files = Reader(given, "series")
+    files = Reader(given)
     paths = {role: given.pop(role) for role in _READERS}
     for role in (role for role, path in paths.items() if path is None):
         if stray := files.flags.keys() & {f"{role}_{name}" for name in _FLAGS}:
@@ -199,7 +204,7 @@ def take_files(given: dict[str, Any]) -> Files:
         paths[role] and files.read(role, partial(read_nodes, paths[role]))
         for role in ("nodes", "covariates")
     )
-    series = files.read("series", partial(read_series_frame, paths["series"]))
+    series = files.read("series", partial(read_series_frame, paths["series"]), first=True)
     weights = given.get("weights")
     if (
         nodes is None

@@ -38,7 +38,8 @@ def node_columns(nodes: pd.DataFrame, names: list[str], purpose: str) -> np.ndar
         )
     columns = nodes.iloc[:, list(found.values())]
     values = columns.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+    if (faults := ~np.isfinite(values)).any():
+        row, column = np.argwhere(faults)[0]
         raise InputError(f"node {str(nodes.index[row])!r} has no number for {names[column]!r}")
     if "lat" in names and (np.abs(values[:, names.index("lat")]) > 90).any():
         raise InputError("'lat' must be in degrees, from -90 to 90")

@@ -387,7 +387,8 @@ def _edge_values(
     values = np.where(loops, 1.0, values)
     unusable = ~np.isfinite(values) | (values < 0 if column == "weight" else values <= 0)
     clashing = ~np.isclose(values, values[first], rtol=1e-9, atol=0)
-    for row in np.flatnonzero(unusable | clashing)[:1]:
+    if (faults := unusable | clashing).any():
+        row = int(faults.argmax())
         source, target = table["source"].iloc[row], table["target"].iloc[row]
         edge = f"{place(table.index, row)}: the edge from {source} to {target}"
         if unusable[row]:

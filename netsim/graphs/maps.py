@@ -15,7 +15,7 @@ from netsim.labelled import headers
 from netsim.labelled.advice import option
 from netsim.labelled.labels import whole_labels
 from netsim.labelled.layout import Columns, columns_of, node_labels
-from netsim.labelled.strata import has_words
+from netsim.labelled.remarks import has_words
 
 _POLYGONS = (3, 6, 7)  # Shapely's codes for polygons, alone, several or in a collection
 _BATCH = 1000

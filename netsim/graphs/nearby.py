@@ -67,7 +67,8 @@ def distance_band(nodes: PlacesLike, radius: float) -> Graph:
     require_edges((int(tree.count_neighbors(tree, radius)) - tree.n) // 2)
     pairs = tree.query_pairs(radius, output_type="ndarray")
     apart = places.distances(pairs) > 0
-    for pair in pairs[~apart][:1]:
+    if not apart.all():
+        pair = pairs[apart.argmin()]
         warn(f"nodes at the same place, such as {places.named(pair)}, are not joined")
     return places.graph(pairs[apart])
 

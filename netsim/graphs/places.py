@@ -52,7 +52,8 @@ class Places(NamedTuple):
         pairs = np.column_stack(edges.nonzero())
         lengths = self.distances(np.sort(pairs, axis=1))
         distances = sparse.csr_array((lengths, pairs.T), shape=edges.shape)
-        for pair in pairs[lengths == 0][:1]:
+        if not lengths.all():
+            pair = pairs[lengths.argmin()]
             warn(f"{self.named(pair)} are at the same place, so the graph has no distances")
             distances = None
         graph = Graph(edges, self.table.index, directed=directed, distances=distances)
@@ -92,7 +93,12 @@ def located_nodes(graph: Graph) -> pd.DataFrame:
     table = graph.nodes
     if graph._outlines is None or coordinate_names(table) is not None:
         return table
-    return table.assign(**centres(graph._outlines, graph._on_globe))
+    return table.assign(**map_centres(graph))
+
+
+def map_centres(graph: Graph) -> dict[str, np.ndarray]:
+    """As `centres`, for a graph that has outlines."""
+    return centres(np.asarray(graph._outlines), graph._on_globe)
 
 
 def centres(shapes: np.ndarray, on_globe: bool) -> dict[str, np.ndarray]:

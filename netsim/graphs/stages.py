@@ -126,7 +126,8 @@ def _raw_weights(graph: Graph, stage: sparse.sparray, weights: str | None) -> np
     place = node_columns(located_nodes(graph), ["lon", "lat"], purpose)
     listener, member = stage.tocoo().coords
     km = great_circle(place[listener], place[member])
-    for pair in np.flatnonzero(km == 0)[:1]:
+    if (faults := km == 0).any():
+        pair = int(faults.argmax())
         both = _checks.listing(graph.labels[[listener[pair], member[pair]]])
         raise InputError(f"{purpose} divides by distance, and {both} are at the same place")
     if weights == "great_circle":

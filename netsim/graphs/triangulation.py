@@ -69,7 +69,8 @@ class _Plane:
         self.tree = KDTree(self.points)
         reach, nearest = self.tree.query(self.points, 2)
         self.radii = reach[:, 1]
-        for pair in nearest[self.radii <= _ROUNDING * np.abs(self.points).max()][:1]:
+        if self.radii.min() <= _ROUNDING * np.abs(self.points).max():
+            pair = nearest[self.radii.argmin()]
             raise InputError(f"{self.places.named(pair)} are at the same place: move or merge them")
         try:
             self.triangles = Delaunay(self.points).simplices

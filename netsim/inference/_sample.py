@@ -60,7 +60,8 @@ def as_subject(values: Any, graph: Any) -> Subject:
         return Subject(bare(values).standardized, graph, values)
     if graph is None:
         raise InputError("values need their graph: only a fit brings its own")
-    if is_series(values):
+    graph = as_graph(graph)
+    if is_series(values, graph.n_nodes):
         panel = align_series(values, graph)
         return Subject(panel.values.astype(float, copy=False), panel.graph)
     return Subject(*complete_values(values, graph))

@@ -193,7 +193,8 @@ def _matrix(table: Table, numbers: ToNumbers) -> pd.DataFrame | None:
     names = [label(text) for text in cells[0, left:]] if top else None
     body = pd.DataFrame(cells[top:, left:], pd.Index(table.lines[top:], name="line"), names, object)
     values = numbers(body.mask(body == "", "0"))
-    for row, column in np.argwhere(np.isnan(values) & ~np.eye(len(values), dtype=bool))[:1]:
+    if (faults := np.isnan(values) & ~np.eye(len(values), dtype=bool)).any():
+        row, column = np.argwhere(faults)[0]
         raise InputError(
             f"line {body.index[row]}, column {column + left + 1}: the entry is missing"
         )

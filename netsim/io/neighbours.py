@@ -130,8 +130,8 @@ def _inla(size: int, body: str, named: bool) -> Graph | None:
             f"an INLA graph of {size:,} nodes needs a row for each: its number, how many "
             "neighbours it has, and their numbers"
         )
-    for stray in others[(others < first) | (others >= size + first)][:1]:
-        raise InputError(f"the neighbour {stray} is not among the {size:,} nodes")
+    if (stray := others[(others < first) | (others >= size + first)]).size:
+        raise InputError(f"the neighbour {stray[0]} is not among the {size:,} nodes")
     ends = np.repeat(nodes, cells[heads + 1]) - first, others - first
     matrix = sparse.coo_array((np.ones(len(others)), ends), (size, size)).tocsr() != 0
     return from_numbered_matrix(matrix, first)

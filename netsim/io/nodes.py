@@ -9,7 +9,7 @@ from netsim import _checks
 from netsim.errors import InputError, warn
 from netsim.graphs.maps import region_table
 from netsim.io.formats import load
-from netsim.io.numbers import MISSING, decimal_mark, narrowed, parse
+from netsim.io.numbers import decimal_mark, narrowed, parse
 from netsim.io.table import Table, unprotected_labels, without_row_count
 from netsim.io.text import FilePath, check_options, reading
 from netsim.labelled import headers
@@ -23,6 +23,7 @@ from netsim.labelled.layout import (
     node_labels,
     without,
 )
+from netsim.labelled.remarks import MISSING
 from netsim.labelled.strata import refuse_repeats
 
 _TRUTH = {"true": True, "false": False}

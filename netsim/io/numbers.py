@@ -11,10 +11,8 @@ from netsim import _checks
 from netsim.errors import InputError, warn
 from netsim.labelled.advice import option
 from netsim.labelled.headers import place
+from netsim.labelled.remarks import DASHES, MISSING
 
-MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "\\n", "."])
-# Statistical offices also use these for zero, so taking them as missing is said.
-_DASHES = frozenset(["-", "--", "–", "—", "?", "..", "...", ":"])
 _WRITTEN = {
     mark: re.compile(
         rf"[-+−]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{other}'’ \xa0\u202f\u2009])(\d\d\d?\2)*\d{{3}})"
@@ -28,11 +26,12 @@ _WRITTEN = {
 def to_numbers(frame: pd.DataFrame, delimiter: str, decimal: str | None = None) -> np.ndarray:
     """Text cells as int64 if all are whole, and otherwise as float64 with NaN for missing."""
     values = parse(frame, decimal or decimal_mark(frame, delimiter))
-    for row, column in np.argwhere(np.isinf(values))[:1]:
+    if (faults := np.isinf(values)).any():
+        row, column = np.argwhere(faults)[0]
         formula = frame.iat[row, column].startswith("=")
         advice = ", but a formula: open the file in a spreadsheet and save it" * formula
         raise InputError(f"{_cell(frame, row, column)} is not a number{advice}")
-    if np.isnan(values).any() and (dashes := _DASHES & set(frame.to_numpy()[np.isnan(values)])):
+    if np.isnan(values).any() and (dashes := DASHES & set(frame.to_numpy()[np.isnan(values)])):
         warn(f"took cells that hold {_checks.listing(sorted(dashes))} as missing, not 0")
     return narrowed(values)
 
@@ -92,7 +91,7 @@ def _number(text: str, mark: str) -> float:
     if _WRITTEN[mark].fullmatch(text):
         plain = re.sub(rf"[^-\deEdD{mark}]", "", text.replace("−", "-"))
         return float(plain.replace(",", ".").lower().replace("d", "e"))  # D is Fortran's E
-    return np.nan if text.casefold() in MISSING or text in _DASHES else np.inf
+    return np.nan if text.casefold() in MISSING or text in DASHES else np.inf
 
 
 def _cell(frame: pd.DataFrame, row: int, column: int) -> str:

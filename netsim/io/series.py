@@ -21,9 +21,9 @@ from netsim.labelled.dates import Calendar
 from netsim.labelled.frames import Unpacked, transposed, unpack_frame
 from netsim.labelled.labels import as_labels, as_text
 from netsim.labelled.layout import Absent, Columns, Layout, Where
+from netsim.labelled.remarks import has_words
 from netsim.labelled.series import as_numbers, as_table, unpack_series
 from netsim.labelled.stamps import reads_as_times, time_columns
-from netsim.labelled.strata import has_words
 from netsim.labelled.times import year_length
 from netsim.labelled.turned import times_across, unpack_turned
 

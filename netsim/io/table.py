@@ -110,6 +110,11 @@ def rectangle(rows: Iterable[Row], delimiter: str) -> Table:
     if not kept:
         raise InputError("is empty")
     width = _usual(len(cells) for _, cells in kept[:_SAMPLE_LINES] if len(cells) > 1)[0]
+    # A last column of remarks is often left off the rows that have none.
+    remarked = (cells for _, cells in kept[:10] if headers.names_remarks(cells[-1]))
+    if (top := next(remarked, None)) and len(top) > 2 and width in (len(top), len(top) - 1):
+        width = len(top)
+        kept = [(n, (*cells, "") if len(cells) == width - 1 else cells) for n, cells in kept]
     kept = _without_titles(_without_notes(kept, width), width)
     line, names = kept[0]
     if len(names) == width - 1:
@@ -201,6 +206,7 @@ def _without_notes(rows: list[Row], width: int) -> list[Row]:
         if any(cells[1:]) or not _NOTE.match(cells[0]) or not re.search(r"[^\W\d]{3}", cells[0]):
             break
         end -= 1
-    for line, cells in rows[end:][:1]:
+    if end < len(rows):
+        line, cells = rows[end]
         warn(f"took line {line} for a note and left it out: {cells[0][:60]!r}")
     return rows[:end]

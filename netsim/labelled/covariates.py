@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,17 @@ from netsim.errors import InputError
 from netsim.labelled import headers
 from netsim.labelled.labels import as_labels, keyed_like, locate, positions
 from netsim.labelled.meeting import rows_at, sides, time_positions
+from netsim.labelled.remarks import has_words
 from netsim.labelled.series import as_numbers
 from netsim.labelled.times import shown
+
+
+@dataclass(frozen=True, eq=False)
+class _Keyed:
+    """A value for each node, with the other columns of its table that could label them."""
+
+    values: pd.Series
+    keys: pd.DataFrame
 
 
 def named_covariates(covariates: Any) -> dict[str, Any]:
@@ -23,6 +33,9 @@ def named_covariates(covariates: Any) -> dict[str, Any]:
     if isinstance(covariates, pd.DataFrame):
         covariates = _indexed(covariates)
         as_labels(covariates.columns, "covariate")
+        if covariates.index.name == "node" and (keys := _other_labels(covariates)):
+            rest = covariates.drop(columns=keys).items()
+            return {str(name): _Keyed(values, covariates[keys]) for name, values in rest}
     if isinstance(covariates, Mapping | pd.DataFrame):
         return {str(name): values for name, values in covariates.items()}
     if hasattr(covariates, "name"):
@@ -51,10 +64,6 @@ def align_covariates(
     by node alone. A value may be missing where it is not ``needed`` (time, node), and the
     covariate's mean then stands in.
     """
-    if isinstance(covariates, pd.DataFrame):
-        covariates = _indexed(covariates)
-        if covariates.index.name == "node":
-            covariates = keyed_like(covariates, labels)
     named = named_covariates(covariates)
     for name in only or ():
         if name not in named:
@@ -118,7 +127,8 @@ def _complete(
     missing = np.isnan(array)
     if not missing.any():
         return array
-    for time, node in np.argwhere(missing if missing.all() else missing & needed)[:1]:
+    if (faults := missing if missing.all() else missing & needed).any():
+        time, node = np.argwhere(faults)[0]
         place = [f"time {shown(times[time])}"] * (len(array) == len(times))
         place += [f"node {str(labels[node])!r}"] * (array.shape[1] > 1)
         raise InputError(f"{what} has no value at {', '.join(place) or 'any node'}{both}")
@@ -129,6 +139,10 @@ def _has_any(times: pd.Index, index: pd.Index) -> bool:
     with suppress(InputError):
         return len(times) > 0 and bool((time_positions(times, index, "") >= 0).any())
     return False
+
+
+def _other_labels(table: pd.DataFrame) -> list[Any]:
+    return [n for n, c in table.items() if c.dtype.kind == "O" and has_words(c) and c.is_unique]
 
 
 def _indexed(table: pd.DataFrame) -> pd.DataFrame:
@@ -144,6 +158,8 @@ def _axes(
     what: str, values: Any, labels: pd.Index, times: pd.Index
 ) -> tuple[np.ndarray, pd.Index | None, pd.Index | None]:
     """The values with the axes (time, node), and the labels of those axes that have any."""
+    if isinstance(values, _Keyed):
+        values = values.values.set_axis(keyed_like(values.keys, labels).index)
     if hasattr(values, "dims"):
         if not set(values.dims) <= {"time", "node"}:
             raise InputError(f"{what} may have only the dimensions 'time' and 'node'")
@@ -151,13 +167,8 @@ def _axes(
         array = as_numbers(both.transpose("time", "node"), what)
         return array, values.indexes.get("time"), values.indexes.get("node")
     values = pd.Series(values) if isinstance(values, Mapping) else values
-    if isinstance(values, pd.DataFrame):
-        values = _indexed(values)
-        values = (
-            values.squeeze(axis=1)
-            if values.index.nlevels > 1 or values.index.name == "node"
-            else values
-        )
+    if isinstance(values, pd.DataFrame) and (indexed := _indexed(values)) is not values:
+        values = indexed.squeeze(axis=1)
     if isinstance(values, pd.Series) and values.index.nlevels > 1:
         if set(values.index.names) != {"time", "node"} or not values.index.is_unique:
             raise InputError(f"{what} needs one row for each 'time' and 'node'")

@@ -55,8 +55,8 @@ def as_times(stamps: pd.Series | pd.Index, spelling: Spelling = UNSAID) -> pd.In
     if isinstance(times, pd.CategoricalIndex):
         times = pd.Index(np.asarray(times))
     times = times.infer_objects() if times.dtype == object else times
-    for row in np.flatnonzero(times.isna())[:1]:
-        raise InputError(f"{headers.place(rows, row)} has no time")
+    if times.isna().any():
+        raise InputError(f"{headers.place(rows, times.isna().argmax())} has no time")
     if times.inferred_type == "date":
         return pd.DatetimeIndex(times, name="time")
     if times.dtype == object and times.inferred_type == "datetime":  # each with its own offset
@@ -69,7 +69,8 @@ def as_times(stamps: pd.Series | pd.Index, spelling: Spelling = UNSAID) -> pd.In
         read = (_calendar_numbers if coded else _from_text)(pd.Series(distinct), spelling)
         if read is not None:
             read = pd.Index(read).take(codes)
-            for row in np.flatnonzero(read.isna())[:1]:
+            if (faults := read.isna()).any():
+                row = int(faults.argmax())
                 raise InputError(
                     f"{headers.place(rows, row)}: {str(times[row])!r} is not a valid time, "
                     "written like the others"

@@ -1,6 +1,5 @@
 """A series from a table, wide or long, whether it came from a file or from pandas."""
 
-import re
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -22,17 +21,13 @@ from netsim.labelled.layout import (
     rows_where,
     without,
 )
+from netsim.labelled.remarks import has_words, remark_columns
 from netsim.labelled.stamps import season_start, stamps_of, time_columns
-from netsim.labelled.strata import crossing, has_words, refuse_repeats
+from netsim.labelled.strata import crossing, refuse_repeats
 from netsim.labelled.times import on_even_times, shown, unwrapped
 
 Unpacked: TypeAlias = tuple[np.ndarray, pd.Index, pd.Index]
 ToNumbers: TypeAlias = Callable[[pd.DataFrame], np.ndarray]
-
-# Signs that stand for a number, so that a column of them is no remark.
-_NO_REMARK = re.compile(
-    r"(?i)=.*|#.*|[-+]?inf|n\.?/?a\.?n?|null|none|<na>|\\n|true|false|[\W\d_e]*"
-)
 
 
 def transposed() -> str:
@@ -51,7 +46,8 @@ def frame_numbers(frame: pd.DataFrame) -> np.ndarray:
     if kinds <= set("iubf"):
         return frame.to_numpy(float, na_value=np.nan)
     numbers = frame.astype(object).apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    for row, column in np.argwhere(np.isnan(numbers) & frame.notna().to_numpy())[:1]:
+    if (faults := np.isnan(numbers) & frame.notna().to_numpy()).any():
+        row, column = np.argwhere(faults)[0]
         cell = f"{headers.place(frame.index, row)}, column {str(frame.columns[column])!r}"
         raise InputError(f"{cell}: {frame.iat[row, column]!r} is not a number")
     return numbers
@@ -181,7 +177,7 @@ def _from_wide(
             what = f"without a column 'year', {what}"
         words = cells.loc[:, [has_words(cells.iloc[:, k]) for k in range(cells.shape[1])]]
         refuse_repeats(what, pd.factorize(times)[0], words, layout.where, [])
-    if (remarks := _remarks(cells)).any():
+    if (remarks := remark_columns(cells)).any() and not remarks.all():
         warn(f"left out {_checks.listing(cells.columns[remarks])}, as text and not a node")
         cells = cells.loc[:, ~remarks]
     if cells.empty:
@@ -198,37 +194,6 @@ def _without_spare_times(cells: pd.DataFrame, used: object, layout: Layout) -> p
         raise InputError(f"the column {str(used)!r} appears more than once")
     warn(f"took the time from {str(used)!r}, and left out {_checks.listing(cells.columns[spare])}")
     return cells.loc[:, ~spare]
-
-
-def _remarks(cells: pd.DataFrame) -> np.ndarray:
-    """Which columns are named as remarks, or hold text and not one number."""
-    found = np.zeros(cells.shape[1], bool)
-    textual = np.flatnonzero([dtype.kind in "OM" for dtype in cells.dtypes])
-    names, first = cells.columns, cells.iloc[0].to_numpy()
-    for column in range(len(names)) if len(names) < 1000 else textual:
-        named = isinstance(names[column], str) and re.fullmatch(
-            headers.REMARKS, names[column].casefold()
-        )
-        if not named and not _may_be_text(first[column]):
-            continue
-        distinct = cells.iloc[:, column].dropna().unique()
-        texts = [str(cell) for cell in distinct]
-        words = [text for text in texts if not _NO_REMARK.fullmatch(text) or _is_date(text)]
-        numbers = [
-            text
-            for text in texts
-            if re.fullmatch(r"[-+−.,'\s]*\d[-+.,'\s\deE]*", text) and not _is_date(text)
-        ]
-        found[column] = bool(words or not numbers) if named else bool(words and not numbers)
-    return found
-
-
-def _may_be_text(cell: object) -> bool:
-    return not cell.isdigit() if isinstance(cell, str) else not isinstance(cell, np.integer | int)
-
-
-def _is_date(text: str) -> bool:
-    return re.match(r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2\d\d", text) is not None
 
 
 def _from_long(
@@ -317,7 +282,7 @@ def _value_column(
         return named
     rest = [k for k, name in enumerate(others.columns) if name not in strata]
     rest = [k for k in rest if not headers.names_time(others.columns[k])]
-    remarks = _remarks(others.iloc[:, rest]) if len(rest) > 1 else [False] * len(rest)
+    remarks = remark_columns(others.iloc[:, rest]) if len(rest) > 1 else [False] * len(rest)
     numeric = [k for k, remark in zip(rest, remarks, strict=True) if not remark]
     if len(numeric) == 1:
         return numeric[0]

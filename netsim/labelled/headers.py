@@ -29,7 +29,7 @@ ENDS = (
     *(("focal", "neighbor"), ("node", "neighbor"), ("node", "neighbour")),
 )
 TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "mean", "average")
-REMARKS = r"(remark|note|footnote|comment|flag|bemerkung|anmerkung|kommentar)(s|e|en)?"
+_REMARKS = re.compile(r"(?i)(remark|(foot)?note|comment|flag)s?|(be|an)merkung(en)?|kommentar")
 SPELLINGS = {
     "weight": ("weight", "weights", "w"),
     "distance": ("distance", "distances", "dist", "length"),
@@ -53,6 +53,11 @@ def unit_of(name: Any) -> str | None:
 def names_time(name: Any) -> bool:
     """Whether a header names a time, or a part of one."""
     return isinstance(name, str) and (folded(name) in MOMENT or unit_of(name) in CALENDAR)
+
+
+def names_remarks(name: Any) -> bool:
+    """Whether a header is that of a column of remarks."""
+    return isinstance(name, str) and _REMARKS.fullmatch(name) is not None
 
 
 def find(names: Iterable[Any], words: Collection[str]) -> int | None:

@@ -104,7 +104,8 @@ def node_labels(frame: pd.DataFrame, columns: list[int]) -> pd.Series:
         cells = zip(*(part.astype(object).where(part.notna(), "") for part in parts), strict=True)
         joined = [", ".join(filter(None, map(str, row))) for row in cells]
         nodes = pd.Series(joined, frame.index, dtype=object)
-    for row in np.flatnonzero(nodes.isna() | (nodes == ""))[:1]:
+    if (faults := nodes.isna() | (nodes == "")).any():
+        row = int(faults.argmax())
         place = headers.place(frame.index, row)
         raise InputError(f"{place} has no node in the column {str(parts[0].name)!r}")
     return nodes

@@ -26,7 +26,7 @@ def read_like(stamps: pd.Series | pd.Index, times: pd.Index) -> pd.Index:
     spelling = Spelling()
     if len(days) > 1 and days.day_of_week.nunique() == 1:
         spelling = Spelling(None, "mmwr" if days.day_of_week[0] == 6 else "iso", "week")
-    elif days.is_month_start.all():
+    elif (days.day == 1).all():
         spelling = Spelling(unit="month")
     if kind_of(written) == "text":
         readings = []

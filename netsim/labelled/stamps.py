@@ -70,6 +70,8 @@ def stamps_of(frame: pd.DataFrame, columns: list[int]) -> pd.Series:
     years, *rest = (column.iloc[first].astype(str) for column in cells)
     rest = [part.str.replace(r"(?i)^(k?w|week ?|[mq])(?=\d)|\.0$", "", regex=True) for part in rest]
     years = years.str.removesuffix(".0")
+    if len(rest) == 1 and rest[0].str.isalpha().all():  # a month by its name
+        return pd.Series((rest[0] + " " + years).to_numpy(object)[codes], frame.index)
     if len(rest) == 1 and rest[0].str.isdecimal().all():
         if units[0] == "season" or years.str.fullmatch(_SEASON).all():
             years = _calendar_years(years, rest[0].astype(int))

@@ -9,6 +9,7 @@ from netsim import _checks
 from netsim.errors import InputError
 from netsim.labelled import headers
 from netsim.labelled.advice import option
+from netsim.labelled.remarks import has_words
 from netsim.labelled.times import shown
 
 _WHOLE = ("all", "alle", "both", "overall", "00", "t", *headers.TOTALS)
@@ -53,12 +54,6 @@ def crossing(keys: np.ndarray, others: pd.DataFrame) -> list[int]:
         if recurs and pd.Index(keys * len(distinct) + codes).is_unique:
             found.append(column)
     return found
-
-
-def has_words(cells: pd.Series) -> bool:
-    """Whether the first cells of a column are mostly words."""
-    texts = [cell for cell in cells.iloc[:200] if isinstance(cell, str) and cell]
-    return 2 * sum(any(map(str.isalpha, text)) for text in texts) > len(texts)
 
 
 def _one(names: list[str]) -> str | list[str]:

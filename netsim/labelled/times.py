@@ -267,7 +267,9 @@ def _calendar_step(days: pd.DatetimeIndex) -> tuple[Any, np.ndarray]:
         if open_on.tolist() == [True] * 5 + [False] * 2 and gaps.min() == 1:
             return "B", steps
         if steps.sum() < 1.25 * len(steps):
-            return pd.offsets.CustomBusinessDay(weekmask=open_on.astype(int).tolist()), steps
+            return pd.offsets.CustomBusinessDay(
+                weekmask="".join(map(str, open_on.astype(int)))
+            ), steps
     return f"{gaps.min()}D", gaps / gaps.min()
 
 

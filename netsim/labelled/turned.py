@@ -14,7 +14,8 @@ from netsim.labelled.dates import way_of
 from netsim.labelled.frames import ToNumbers, Unpacked, excluded, frame_numbers, on_axis
 from netsim.labelled.labels import as_labels
 from netsim.labelled.layout import Layout, columns_of, filtered, node_labels, without
-from netsim.labelled.strata import has_words, refuse_repeats
+from netsim.labelled.remarks import has_words
+from netsim.labelled.strata import refuse_repeats
 from netsim.labelled.times import shown
 
 
@@ -62,7 +63,8 @@ def unpack_turned(
         refuse_repeats(what, pd.factorize(nodes)[0], others, layout.where, [*frame.columns[keyed]])
     columns = pd.Index(np.add(list(across), 1), name="column")
     times = layout.times(pd.Series(list(across.values()), columns))
-    for time in times[times.duplicated()][:1]:
+    if times.has_duplicates:
+        time = times[times.duplicated()][0]
         raise InputError(f"the time {shown(time)} appears more than once in the header")
     values = to_numbers(without(frame, np.delete(np.arange(frame.shape[1]), list(across)))).T
     return *on_axis(values, times, layout), as_labels(nodes)

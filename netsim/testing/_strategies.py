@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from netsim import _checks, limits
+from netsim._types import GraphLike
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
@@ -14,7 +15,7 @@ from netsim.models.base import Model
 from netsim.models.families.copulas import ClaytonCopula, GaussianCopula, StudentCopula
 from netsim.models.means.forms import InterceptDrift, Nonlinear, SmoothTransition, Threshold
 from netsim.models.recipe import fit_options
-from netsim.models.registry import MODELS, model_class
+from netsim.models.registry import MODELS, Kind, model_class
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,7 +64,7 @@ def graphs(
 
 
 def models(
-    family: Any = None,
+    family: Kind | list[Kind] | tuple[Kind, ...] | None = None,
     *,
     max_lags: int = 2,
     max_stages: int = 2,
@@ -97,8 +98,8 @@ def models(
 
 
 def samples(
-    graph: Any = None,
-    model: Any = None,
+    graph: "GraphLike | st.SearchStrategy[GraphLike] | None" = None,
+    model: "Model | st.SearchStrategy[Model] | None" = None,
     *,
     min_steps: int = 30,
     max_steps: int | None = None,
@@ -129,8 +130,8 @@ def samples(
 
 
 def series(
-    graph: Any,
-    model: Any = None,
+    graph: "GraphLike | st.SearchStrategy[GraphLike]",
+    model: "Model | st.SearchStrategy[Model] | None" = None,
     *,
     min_steps: int = 30,
     max_steps: int | None = None,

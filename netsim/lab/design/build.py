@@ -3,22 +3,28 @@
 import dataclasses
 import functools
 import hashlib
+import inspect
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from netsim import _checks
+from netsim._value import settings
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph
 from netsim.graphs.panel import graph_on
 from netsim.io.edges import read_graph
 from netsim.io.nodes import read_nodes
+from netsim.io.series import read_series
 from netsim.lab import analyses
 from netsim.lab.analyses.user import UserAnalysis
 from netsim.lab.settings import kinds, usercode
 from netsim.lab.settings.generators import GraphFile, UserFunction
 from netsim.lab.settings.spec import Spec, as_json, check_keys, field_names, kind_of, located
+from netsim.labelled import advice
+from netsim.labelled.labels import keyed_like
 
 ANALYSES = kinds.by_kind(*(getattr(analyses, name) for name in analyses.__all__), UserAnalysis)
 _FIT = kinds.by_kind(analyses.Fit)
@@ -31,7 +37,7 @@ _KINDS = {
     "fit": _FIT,
 }
 _OF_THE_STUDY = {"replications", "target_mcse", "seed", "steps", "burn_in", "start", "graph_draw"}
-_FILES = ("graph.path", "graph.nodes", "covariates")
+_FILES = re.compile(r"graph\.path|graph\.nodes(\.path)?|covariates(\.path|\.[^.]+\.path)?")
 
 
 class Sources:
@@ -42,8 +48,7 @@ class Sources:
         self.modules: set[str] = set()
         """The user's modules that the functions seen by `hashes` need."""
         self.function = functools.cache(lambda reference: usercode.load(reference, folder))
-        self.nodes = functools.cache(lambda name: read_nodes(self._file(name)))
-        self._edges = functools.cache(lambda name, directed: read_graph(self._file(name), directed))
+        self._held: dict[tuple[Callable[..., Any], str], Any] = {}
         self.files: dict[str, Path] = {}
         """The data files that have been read, by their names in the study."""
 
@@ -55,10 +60,44 @@ class Sources:
             file = self._folder / os.path.expanduser(name.replace("\\", "/"))
         return self.files.setdefault(name, file)
 
+    def _read(self, reader: Callable[..., Any], key: str, source: Any, **defaults: Any) -> Any:
+        """The file at a path, or the one in a table of ``path`` and the reader's options."""
+        table = {"path": source} if isinstance(source, str) else source
+        if (memo := (reader, repr(table))) not in self._held:
+            check_keys(table, inspect.signature(reader).parameters, f"the file of {key}")
+            if not isinstance(table.get("path"), str):
+                raise InputError(f"{key} needs the path of its file")
+
+            def spell(options: dict[str, Any]) -> str:
+                whole = f"{key} = {{{advice.as_keys(table | options)}}}"
+                return whole if isinstance(source, str) else advice.as_keys(options)
+
+            with advice.spelled(spell):
+                self._held[memo] = reader(**defaults | table | {"path": self._file(table["path"])})
+        return self._held[memo]
+
+    def covariates(self, given: Any) -> Any:
+        """The setting ``covariates``, with its file of nodes or its files of series read."""
+        if isinstance(given, str) or (isinstance(given, dict) and _is_file(given)):
+            return self._read(read_nodes, "covariates", given)
+        if not isinstance(given, dict):
+            return given
+        return {
+            name: self._by_step(f"covariates.{name}", each) if _is_file(each) else each
+            for name, each in given.items()
+        }
+
+    def _by_step(self, key: str, table: dict[str, Any]) -> Any:
+        """A series whose rows are a study's steps, since a simulation has no other times."""
+        series = self._read(read_series, key, table, cumulative=False, totals=True).to_pandas()
+        series = series.reset_index(drop=True).rename_axis("time")
+        return series.squeeze(axis=1)
+
     def graph(self, file: GraphFile) -> Graph:
-        graph = self._edges(file.path, file.directed)
+        options = {k: v for k, v in settings(file).items() if k not in ("nodes", "first")}
+        graph = self._read(read_graph, "graph", options)
         if file.nodes is not None:
-            table = self.nodes(file.nodes)
+            table = keyed_like(self._read(read_nodes, "nodes", file.nodes), graph.labels)
             graph = graph_on(graph, table.index).with_nodes(table)
         if file.first is not None:
             first = _checks.integer("first", file.first, 1, graph.n_nodes)
@@ -70,15 +109,21 @@ class Sources:
         if isinstance(value, dict):
             for name, item in value.items():
                 yield from self.hashes(f"{key}.{name}", item)
-        elif key in _FILES and isinstance(value, str):
-            with self._file(value).open("rb") as file:
-                yield f"the file {value}", hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        elif _FILES.fullmatch(key) and isinstance(value, str):
+            labels = re.sub(r"\.SHP$", ".DBF", re.sub(r"\.shp$", ".dbf", value))  # of a shapefile
+            for name in dict.fromkeys([value, labels]):
+                with self._file(name).open("rb") as file:
+                    yield f"the file {name}", hashlib.file_digest(file, "sha256").hexdigest()[:16]
         elif key.endswith(".function"):
             function = self.function(value) if isinstance(value, str) else value
             fingerprint = usercode.Fingerprint(function)
             self.modules |= fingerprint.modules
             name = f"the function {as_json(value)} of {key.removesuffix('.function')}"
             yield name, fingerprint.hash
+
+
+def _is_file(table: Any) -> bool:
+    return isinstance(table, dict) and isinstance(table.get("path"), str)
 
 
 def classes_for(key: str) -> dict[str, Any]:

@@ -226,7 +226,7 @@ class Design:
 
     def _made(self, key: str, table: Any) -> Any:
         if key == "covariates":
-            covariates = self._sources.nodes(table) if isinstance(table, str) else table
+            covariates = self._sources.covariates(table)
             labelled = isinstance(covariates, pd.DataFrame | pd.Series | xr.DataArray | dict | None)
             if not labelled or kind_of(covariates):
                 raise InputError("covariates must be a table of nodes, its file, or a mapping")

@@ -18,16 +18,32 @@ from netsim.labelled.series import as_numbers, unpack_series
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GraphFile(Value):
-    """A graph in a file, perhaps with a table of its nodes, perhaps cut to its first nodes."""
+    """A graph in a file, perhaps with a table of its nodes, perhaps cut to its first nodes.
+
+    ``nodes`` is a path, or a table of ``path`` and the options of `netsim.read_nodes`. The fields
+    after ``first`` are the options of `netsim.read_graph`.
+    """
 
     kind: ClassVar[str] = "file"
     path: str
     directed: bool = False
-    nodes: str | None = None
+    nodes: str | dict[str, object] | None = None
     first: int | None = None
+    source: str | None = None
+    target: str | None = None
+    measure: str | None = None
+    node: str | list[str] | None = None
+    where: dict[str, object] | None = None
+    changing: bool | None = None
+    dayfirst: bool | None = None
+    calendar: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    name: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.path, str) or not isinstance(self.nodes, str | None):
+        if not isinstance(self.path, str) or not isinstance(self.nodes, str | dict | None):
             raise InputError("path and nodes name files; first = n keeps the first n nodes")
         _checks.flag("directed", self.directed)
 
