@@ -209,7 +209,8 @@ def _has_header(table: Table) -> bool:
         return True
     if not len(rest) or np.isin(first[0, :2], rest[:, :2]).any():
         return False
-    if tuple(map(headers.folded, first[0, :2])) in _TERSE_HEADERS:
+    # Without a header, no more than three columns could be told apart.
+    if first.shape[1] > 3 or tuple(map(headers.folded, first[0, :2])) in _TERSE_HEADERS:
         return True
     for column in range(first.shape[1]):
         if _are_numbers(rest[:, [column]]) and not _are_numbers(first[:, [column]]):

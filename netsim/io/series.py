@@ -24,6 +24,7 @@ from netsim.labelled.layout import Absent, Columns, Layout, Where
 from netsim.labelled.remarks import has_words
 from netsim.labelled.series import as_numbers, as_table, unpack_series
 from netsim.labelled.stamps import reads_as_times, time_columns
+from netsim.labelled.strata import crossing
 from netsim.labelled.times import year_length
 from netsim.labelled.turned import times_across, unpack_turned
 
@@ -260,7 +261,10 @@ def _with_time(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         _ask_for_time(frame, layout)
     if frame.shape[1] > 1 and (headers.folded(heading) == "" or counts_up or words):
         if counts_up and isinstance(heading, str) and headers.folded(heading) not in ("", "t", "x"):
-            warn(f"took the column {heading!r} for the time: if it is a node, add a 'time' column")
+            warn(
+                f"took the column {heading!r} for the time: give {option(time=heading)} to say "
+                "so, or if it is a node, add a 'time' column"
+            )
         return _as_time(frame, 0)
     warn(
         "found no column named 'time': took every column for a node, and the rows in order; "
@@ -289,12 +293,15 @@ def _as_time(frame: pd.DataFrame, column: int) -> pd.DataFrame:
 
 
 def _ask_for_time(frame: pd.DataFrame, layout: Layout) -> None:
-    names = [
-        str(name)
-        for k, name in enumerate(frame.columns[:_LEADING])
-        if name not in (layout.value, *(layout.node or ())) and reads_as_times(frame.iloc[:, k])
-    ]
-    names.sort(key=lambda name: not reads_as_times(frame[name], even=True))
+    """Name the columns that could be the time: first, one that some column of words crosses."""
+    columns = [frame.iloc[:, k] for k in range(min(frame.shape[1], _LEADING))]
+    words = frame.iloc[:, [k for k, cells in enumerate(columns) if has_words(cells)]]
+    taken = (layout.value, *(layout.node or ()))
+    likely = [c for c in columns if c.name not in taken and c.nunique() > 1 and reads_as_times(c)]
+    likely.sort(
+        key=lambda c: (not crossing(pd.factorize(c)[0], words), not reads_as_times(c, even=True))
+    )
+    names = [str(cells.name) for cells in likely]
     if names:
         raise InputError(
             f"found no column named 'time', and it could be {_checks.listing(names)}: "

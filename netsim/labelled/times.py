@@ -267,9 +267,8 @@ def _calendar_step(days: pd.DatetimeIndex) -> tuple[Any, np.ndarray]:
         if open_on.tolist() == [True] * 5 + [False] * 2 and gaps.min() == 1:
             return "B", steps
         if steps.sum() < 1.25 * len(steps):
-            return pd.offsets.CustomBusinessDay(
-                weekmask="".join(map(str, open_on.astype(int)))
-            ), steps
+            mask = "".join(map(str, open_on.astype(int)))
+            return pd.offsets.CustomBusinessDay(weekmask=mask), steps
     return f"{gaps.min()}D", gaps / gaps.min()
 
 

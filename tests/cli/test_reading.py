@@ -193,7 +193,7 @@ def replayed(top, graph=""):
 def advised(top, graph=""):
     with pytest.raises(ns.InputError) as caught:
         replayed(top, graph)
-    return re.search(r"(?:give|as with) (\w+ = .*?)(?: or |$)", str(caught.value))[1]
+    return re.search(r"(?:give|with) (\w+ = .*?)(?:,? or |$)", str(caught.value))[1]
 
 
 def test_advice_works_in_a_study_file():

@@ -142,7 +142,8 @@ def test_gwt_holds_distances(saved, first):
     "text",
     [
         '"Ash, ZZ"\t09001\t"Ash, ZZ"\t09001\n\t\t"Birch, ZZ"\t09003\n"Birch, ZZ"\t09003\t'
-        '"Ash, ZZ"\t09001\n\t\t"Cedar, ZZ"\t09005\n\t09005\t"Birch, ZZ"\t09003\n\t\t"Cedar, ZZ"\t09005\n',
+        '"Ash, ZZ"\t09001\n\t\t"Cedar, ZZ"\t09005\n\t09005\t"Birch, ZZ"\t09003\n'
+        '\t\t"Cedar, ZZ"\t09005\n',
         "County Name|County GEOID|Neighbor Name|Neighbor GEOID|Length\n"
         "Ash, ZZ|09001|Birch, ZZ|09003|0\n"
         "Birch, ZZ|09003|Cedar, ZZ|09005|31\nCedar, ZZ|09005|Birch, ZZ|09003|31\n",
