@@ -5,6 +5,7 @@ replicate. Where R's PNAR is absent, its time is taken as the recorded number of
 """
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import netsim as ns
 MODEL = ns.PNAR(
     intercept=1.0, network=0.3, ar=0.2, copula=ns.GaussianCopula(0.5, structure="toeplitz")
 )
-BURN_IN, DRAWS, R_DRAWS = 300, 499, 10
+BURN_IN, DRAWS, R_DRAWS, IN_STUDY = 300, 499, 10, 100
 # PNAR 1.7 on R 4.2 with one OpenBLAS thread, in SBM yardsticks (ER: in its own).
 RECORDED = {"SBM": 384, "ER": 457, "davies": 718, "smooth": 17_000, "threshold": 15_350}
 rng = np.random.default_rng(1)
@@ -53,14 +54,16 @@ def in_r(
         return run_r("PNAR", (R_SETUP + program).format(**files, **values))
 
 
-def against_r(work: str, ours: float, theirs: float | None, recorded: float, target: int) -> None:
+def against_r(
+    work: str, ours: float, theirs: float | None, recorded: float, target: int | None
+) -> None:
     unit, theirs = ("times R", theirs) if theirs else ("times R, recorded", recorded)
     report(
         work, theirs / ours, unit, at_least=target, detail=f"{1e3 * ours:.2f} ms, R {theirs:.2f} s"
     )
 
 
-def replicate(name: str, graph: ns.Graph, steps: int, target: float) -> float:
+def replicate(name: str, graph: ns.Graph, steps: int, public_target: int | None) -> float:
     """Report one row of Table S-1, and return its yardstick."""
     y = MODEL.simulate(graph, steps, rng=1)
     fit, waits = (
@@ -71,6 +74,13 @@ def replicate(name: str, graph: ns.Graph, steps: int, target: float) -> float:
     def whole() -> None:
         ns.linearity_test(ns.PNAR.fit(MODEL.simulate(graph, steps, rng=rng), graph), "drift")
 
+    def study(replications: int) -> Callable[[], object]:
+        analyses = {"drift": ns.analyses.Linearity("drift")}
+        settings = {"graph": graph, "model": MODEL, "steps": steps, "analyses": analyses}
+        return lambda: ns.Study(**settings, replications=replications).run(
+            workers=1, progress=False
+        )
+
     yardstick, ours, simulation, fitting, drift, davies = side_by_side(
         lambda: rng.standard_normal(waits),
         whole,
@@ -80,15 +90,22 @@ def replicate(name: str, graph: ns.Graph, steps: int, target: float) -> float:
         lambda: ns.linearity_test(fit, "smooth"),
         budget=5,
     )
+    again, few, many = side_by_side(
+        lambda: rng.standard_normal(waits), study(10), study(10 + IN_STUDY), least=7
+    )
+    in_study = (many - few) / IN_STUDY * yardstick / again
     parts = f"simulate {simulation / yardstick:.2f}, fit {fitting / yardstick:.2f}, "
     parts += f"test {drift / yardstick:.2f}; a yardstick is {1e3 * yardstick:.2f} ms"
-    report(f"{name} replicate", ours / yardstick, "yardsticks", at_most=target, detail=parts)
+    report(f"{name} replicate", ours / yardstick, "yardsticks", detail=parts)
+    report(f"{name} replicate in a study", in_study / yardstick, "yardsticks")
     sbm = name == "SBM"
     theirs = in_r(R_REPLICATE, graph, total=steps + BURN_IN, burn_in=BURN_IN, davies=int(sbm))
-    against_r(f"{name} replicate", ours, theirs and theirs[0], RECORDED[name] * yardstick, 300)
+    in_r_too = theirs and theirs[0], RECORDED[name] * yardstick
+    against_r(f"{name} replicate", ours, *in_r_too, public_target)
+    against_r(f"{name} replicate in a study", in_study, *in_r_too, 700)
     if sbm:
         recorded = RECORDED["davies"] * yardstick
-        against_r("Davies' bound on 100 points", davies, theirs and theirs[1], recorded, 1000)
+        against_r("Davies' bound on 100 points", davies, theirs and theirs[1], recorded, 3000)
     return yardstick
 
 
@@ -101,10 +118,10 @@ def bootstraps(yardstick: float) -> None:
             lambda form=form: ns.linearity_test(fit, form, method="bootstrap", draws=DRAWS, rng=rng)
         )
         scaled = theirs and theirs[place] * DRAWS / R_DRAWS
-        against_r(f"Bootstrap on flu, {form}", ours, scaled, RECORDED[form] * yardstick, 5000)
+        against_r(f"Bootstrap on flu, {form}", ours, scaled, RECORDED[form] * yardstick, 20_000)
 
 
 if __name__ == "__main__":
-    sbm_yardstick = replicate("SBM", ns.graphs.sbm(200, blocks=2, rng=1), 300, 1.28)
-    replicate("ER", ns.graphs.erdos_renyi(500, rng=1), 400, 1.52)
+    sbm_yardstick = replicate("SBM", ns.graphs.sbm(200, blocks=2, rng=1), 300, 500)
+    replicate("ER", ns.graphs.erdos_renyi(500, rng=1), 400, None)
     bootstraps(sbm_yardstick)

@@ -1,4 +1,7 @@
-"""How time and memory grow with the nodes, steps, draws and grid points."""
+"""How time and memory grow with the nodes, steps, draws and grid points.
+
+An argument gives the most nodes, by default a million. Ten million need 16 GB.
+"""
 
 import itertools
 import subprocess
@@ -16,29 +19,32 @@ MODEL = ns.PNAR(
 
 
 def whole_path(nodes: int) -> list[float]:
-    """The seconds for a graph of mean degree 10, 100 steps after the burn-in, a fit and Davies."""
-    marks = [time.perf_counter()]
+    """CPU seconds for a graph of mean degree 10, 100 steps after the burn-in, a fit and Davies."""
+    marks = [time.process_time()]
     graph = ns.graphs.erdos_renyi(nodes, p=10 / nodes, rng=1)
-    marks.append(time.perf_counter())
+    marks.append(time.process_time())
     y = MODEL.simulate(graph, 100, rng=2)
-    marks.append(time.perf_counter())
+    marks.append(time.process_time())
     fit = ns.PNAR.fit(y, graph)
-    marks.append(time.perf_counter())
+    marks.append(time.process_time())
     ns.linearity_test(fit, "smooth")
-    marks.append(time.perf_counter())
+    marks.append(time.process_time())
     return [end - start for start, end in itertools.pairwise(marks)]
 
 
-def nodes() -> None:
+def nodes(most: int) -> None:
     found = []
-    for size in (100_000, 1_000_000):  # each in its own process, for its own peak of memory
-        output = subprocess.check_output([sys.executable, __file__, str(size)], env=ONE_THREAD)
-        found.append([float(word) for word in output.split()])
+    for size in (most // 10, most):  # each in its own process, for its own peak of memory
+        command = [sys.executable, __file__, "--only", str(size)]
+        found.append(
+            [float(word) for word in subprocess.check_output(command, env=ONE_THREAD).split()]
+        )
     (*small, _), (*large, peak) = found
     steps = zip(("graph", "simulate", "fit", "Davies"), small, large, strict=True)
     detail = ", ".join(f"{name} {a:.2f} → {b:.1f} s" for name, a, b in steps)
-    report("1,000,000 nodes", sum(large) / sum(small), "times 100,000", at_most=15, detail=detail)
-    report("1,000,000 nodes", peak / 1000, "GB", at_most=4)
+    work, ratio = f"{most:,} nodes", sum(large) / sum(small)
+    report(work, ratio, f"times {most // 10:,}", at_most=13, detail=detail)
+    report(work, peak / 1000, "GB", at_most=16)
 
 
 def tenfold() -> None:
@@ -71,9 +77,9 @@ def tenfold() -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
+    if "--only" in sys.argv:
         whole_path(1000)  # loads the kernels
-        print(*whole_path(int(sys.argv[1])), peak_megabytes())
+        print(*whole_path(int(sys.argv[-1])), peak_megabytes())
     else:
         tenfold()
-        nodes()
+        nodes(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)

@@ -1,4 +1,4 @@
-"""Each copula beside the Gaussian, and each other model beside vectorised NumPy and SciPy."""
+"""Copula counts beside stream 1 and independent draws, and other models beside NumPy and SciPy."""
 
 from collections.abc import Callable
 from functools import partial
@@ -60,8 +60,8 @@ def softplus(storage: Storage) -> Callable[[], object]:
     return simulate
 
 
-def ours(model: Any) -> Callable[[], object]:
-    return lambda: model.simulate(GRAPH, STEPS, burn_in=BURN_IN, rng=rng)
+def ours(model: Any, stream: int | None = None) -> Callable[[], object]:
+    return lambda: model.simulate(GRAPH, STEPS, burn_in=BURN_IN, rng=rng, stream=stream)
 
 
 def models() -> None:
@@ -95,6 +95,39 @@ def copulas() -> None:
         report(repr(copula), taken / gaussian, "times Gaussian", at_most=3)
 
 
+def streams() -> None:
+    chain = ns.GaussianCopula(0.5, structure="toeplitz")
+    matrix = ns.GaussianCopula(0.5 ** np.abs(np.subtract.outer(range(NODES), range(NODES))))
+    model = ns.PNAR(intercept=1, network=0.3, ar=0.2, copula=chain)
+    changes: dict[str, dict[str, Any]] = {
+        "Toeplitz": {},
+        "Toeplitz, mean 40": {"intercept": 20},
+        "Toeplitz, dispersion 0.5": {"dispersion": 0.5},
+        "Equicorrelation": {"copula": ns.GaussianCopula(0.5)},
+        "A whole matrix": {"copula": matrix},
+        "Student": {"copula": ns.StudentCopula(0.5, dof=4)},
+        "Clayton": {"copula": ns.ClaytonCopula(2)},
+    }
+    for name, change in changes.items():
+        old, new = side_by_side(*(ours(model.replace(**change), stream) for stream in (1, 2)))
+        report(f"{name}, stream 2", old / new, "times stream 1", detail=f"{1e3 * new:.2f} ms")
+
+
+def inversion() -> None:
+    """At a mean of 1,000 and without neighbours, so that only the draws are timed."""
+    for dispersion in (0, 0.001, 0.5):
+        model = ns.NGNAR(
+            intercept=1000, ar=[0], network=[[]], response="relu", dispersion=dispersion
+        )
+        for copula in (ns.GaussianCopula(0.5), ns.StudentCopula(0.5, dof=4), ns.ClaytonCopula(2)):
+            joined = model.replace(copula=copula.replace(coupling="inversion"))
+            taken, independent = side_by_side(ours(joined), ours(model), budget=0.5)
+            work = f"Inversion, {copula.kind}, dispersion {dispersion}"
+            report(work, taken / independent, "times independent", at_most=3)
+
+
 if __name__ == "__main__":
+    streams()
     copulas()
+    inversion()
     models()

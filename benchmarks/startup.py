@@ -40,6 +40,6 @@ if __name__ == "__main__":
     for work, taken, target in [
         ("netsim --help", usage, 2),
         ("netsim fit on flu, cache warm", fit, 15),
-        ("First compilation of the README's study", first_compilation(), 150),
+        ("First compilation of the README's study", first_compilation(), 70),
     ]:
         report(work, taken / numpy, "times import numpy", at_most=target, detail=f"{taken:.2f} s")

@@ -21,8 +21,11 @@ import netsim as ns
 from netsim.cli import main
 
 # The keywords that bring back a released number whose default has since been corrected.
-OLD_SIMULATE, OLD_FIT, OLD_FORECAST, OLD_TEST, OLD_BOOTSTRAP = {}, {}, {}, {}, {}
-OLD_FORECAST |= {"dispersion": 0}
+OLD_SIMULATE = {"stream": 1}
+OLD_FIT = {}
+OLD_FORECAST = {"dispersion": 0, "stream": 1}
+OLD_TEST = {}
+OLD_BOOTSTRAP = {"stream": 1}
 
 GRAPH = ns.graphs.erdos_renyi(11, p=0.3, rng=1)
 STEPS = 40

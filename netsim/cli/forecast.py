@@ -57,6 +57,7 @@ def _number_or_auto(context: click.Context, option: click.Parameter, text: Any) 
 @click.option("--out", type=click.Path(dir_okay=False), help="Also write the table as CSV.")
 @options.threads
 @options.seed
+@options.stream
 @options.as_json
 def command(
     problem: options.Problem,

@@ -25,6 +25,7 @@ seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random d
 threads = click.option(
     "--threads", default=1, show_default=True, help="Threads to use. No number depends on it."
 )
+stream = click.option("--stream", type=int, help="Version of the draws.  [default: the newest]")
 delay = click.option("--delay", type=int, help="Lag of the mean that drives a form.  [default: 1]")
 nonlinear = click.option(
     "--nonlinear", type=click.Choice(list(FORMS)), help="A nonlinear form of PNAR or NAR to fit."

@@ -46,6 +46,7 @@ from netsim.models.families.matching import FAMILIES
     help="Folder for the tables as CSV and each power curve as PNG.",
 )
 @options.seed
+@options.stream
 @options.as_json
 def command(
     problem: options.Problem,

@@ -23,6 +23,7 @@ from netsim.inference.linearity import METHODS, SUMMARIES, linearity_test
 @click.option("--summary", type=click.Choice(SUMMARIES), default="sup", show_default=True)
 @click.option("--draws", default=499, show_default=True, help="Bootstrap draws.")
 @options.seed
+@options.stream
 @options.as_json
 def command(
     problem: options.Problem, grid: str | None, seed: int | None, as_json: bool, **given: Any

@@ -1,4 +1,4 @@
-"""Copula-Poisson counts: the events that each node completes by time 1.
+"""Copula-Poisson counts in double precision, as in stream 1: the events completed by time 1.
 
 Each round draws one copula vector U, and node i waits -log(U_i) / λ_i for its next event. Only
 the nodes still running take part, so a step costs Σ (Y + 1) draws. A copula is a named tuple with
@@ -15,8 +15,8 @@ from netsim.kernels.elementary import log, log1p
 from netsim.kernels.jit import Floats, inline, variant
 from netsim.kernels.log_cdf import minus_log_cdf
 from netsim.kernels.loop import Step, draw
-from netsim.kernels.noise import disperse, student_factor
-from netsim.kernels.random import fill_normal, fill_uniform, log_gamma_variate
+from netsim.kernels.noise import disperse
+from netsim.kernels.random import fill_normal, fill_uniform, log_gamma_variate, student_factor
 
 EQUICORRELATION, TOEPLITZ, MATRIX = range(3)
 

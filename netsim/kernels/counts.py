@@ -45,7 +45,8 @@ def _invert_lanes(state: State, mass: Any, start: Any, slope: Any) -> Any:
 
 
 @subroutine
-def _poisson_log_mass(count: float, mean: float) -> float:
+def poisson_log_mass(count: float, mean: float) -> float:
+    """log P(count), for a positive mean. The count need not be whole."""
     if count < 30:
         return count * math.log(mean) - mean - math.lgamma(count + 1)
     # Stirling's series, arranged so that large terms never cancel.
@@ -66,7 +67,7 @@ def _large_poisson(state: State, mean: float) -> float:
         if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
             return count
         hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
-        if count >= 0 and math.log(v * hat) <= _poisson_log_mass(count, mean):
+        if count >= 0 and math.log(v * hat) <= poisson_log_mass(count, mean):
             return count
 
 
@@ -114,9 +115,9 @@ def _large_binomial(state: State, trials: float, p: float) -> float:
             return count
         # A binomial is one of two Poisson counts, given their sum.
         mode = np.floor((trials + 1) * p)
-        against_mode = _poisson_log_mass(count, hits) - _poisson_log_mass(mode, hits)
-        against_mode += _poisson_log_mass(trials - count, misses)
-        against_mode -= _poisson_log_mass(trials - mode, misses)
+        against_mode = poisson_log_mass(count, hits) - poisson_log_mass(mode, hits)
+        against_mode += poisson_log_mass(trials - count, misses)
+        against_mode -= poisson_log_mass(trials - mode, misses)
         if math.log(v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)) <= against_mode:
             return count
 

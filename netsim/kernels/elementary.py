@@ -27,15 +27,24 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return intrinsic(lambda context, value: (target(source), emit))
 
 
-_bits_of = _reinterpret(types.float64, types.int64)
+bits_of = _reinterpret(types.float64, types.int64)
 _float_of = _reinterpret(types.int64, types.float64)
+
+
+def _fused(_: Any, left: Any, right: Any, added: Any) -> Any:
+    double = types.float64
+    return double(double, double, double), lambda _, builder, __, values: builder.fma(*values)
+
+
+fma: Any = intrinsic(_fused)
+"""left × right + added, rounded once on every processor."""
 
 
 @inline
 def log(x: float) -> float:
     """The logarithm of a finite x ≥ 1e-307. Anything else gives a meaningless number."""
-    power = (_bits_of(x) - _SQRT_HALF_BITS) & (-1 << 52)
-    mantissa = _float_of(_bits_of(x) - power)
+    power = (bits_of(x) - _SQRT_HALF_BITS) & (-1 << 52)
+    mantissa = _float_of(bits_of(x) - power)
     s = (mantissa - 1) / (mantissa + 1)
     series = 0.0
     for coefficient in _ATANH_SERIES:

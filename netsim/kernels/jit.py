@@ -12,6 +12,7 @@ from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from netsim.kernels.cache import SharedCache
+from netsim.kernels.linking import CalleeCompiler, KernelCompiler
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.integer[Any]]
@@ -19,7 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a callee does no reference counting, which would dominate a short loop.
-_CALLEE: Any = {**OPTIONS, "_nrt": False, "fastmath": {"contract"}}
+_CALLEE: Any = {
+    **OPTIONS,
+    "_nrt": False,
+    "fastmath": {"contract"},
+    "pipeline_class": CalleeCompiler,
+}
 
 # Numba's cache watches only a kernel's own file, and ignores the bounds-check switch. Putting
 # both in the cached name keeps a caller from outliving a change to its callee.
@@ -68,7 +74,7 @@ def variant(
 
 def _cached(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_EDITION}"
-    compiled: Any = numba.njit(function, **OPTIONS, **options)
+    compiled: Any = numba.njit(function, pipeline_class=KernelCompiler, **OPTIONS, **options)
     with suppress(RuntimeError):  # a read-only install with no writable home
         compiled._cache = SharedCache(function)  # noqa: SLF001  (Numba has no other way in)
     return cast(Function, compiled)

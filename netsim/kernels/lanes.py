@@ -3,8 +3,12 @@
 Arithmetic and comparisons on `Lanes` work lane by lane, with other lanes or with a number. They
 are LLVM's own vectors, which it splits to fit any processor, so no width or random stream depends
 on the instruction set. Arrays are contiguous, and are indexed as if flat.
+
+In single precision each operation is rounded as written, so every processor gives the same bits.
+In double precision the compiler may fuse a product with a sum.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -27,7 +31,9 @@ def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load or store straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     spare = np.zeros(size + 64, np.uint8)
-    return np.ndarray(shape, dtype, spare, -spare.__array_interface__["data"][0] % 64)
+    return np.ndarray(
+        shape, dtype, spare, -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64
+    )
 
 
 class Lanes(types.Type):
@@ -62,6 +68,14 @@ def _shuffle(builder: Any, vector: Any, places: Any) -> Any:
     return builder.shuffle_vector(vector, vector, _places(places))
 
 
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        both = _places(range(2 * parts[0].type.count))
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [builder.shuffle_vector(a, b, both) for a, b in pairs]
+    return parts[0]
+
+
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
     if kind == lanes:
         return value
@@ -72,7 +86,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> 
 
 @_instruction
 def load(_: Any, array: Any, start: Any, width: Any) -> Any:
-    """The ``width`` numbers from ``start`` on."""
+    """The ``width`` numbers from ``start`` on. One alone is a plain number."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         address = _address(context, builder, array, values[0], values[1], width.literal_value)
@@ -80,7 +94,8 @@ def load(_: Any, array: Any, start: Any, width: Any) -> Any:
 
     if array.layout != "C" or not isinstance(width, types.IntegerLiteral):
         return None
-    return Lanes(array.dtype, width.literal_value)(array, types.intp, width), emit
+    loaded = Lanes(array.dtype, width.literal_value) if width.literal_value > 1 else array.dtype
+    return loaded(array, types.intp, width), emit
 
 
 @_instruction
@@ -96,6 +111,22 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 
 @_instruction
+def copy(_: Any, source: Any, target: Any) -> Any:
+    """Write a whole array to the start of another."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        parts = context.make_array(source)(context, builder, values[0])
+        start = _address(context, builder, target, values[1], parts.nitems.type(0), 1)
+        if context.enable_boundscheck:
+            last = builder.sub(parts.nitems, parts.nitems.type(1))
+            _address(context, builder, target, values[1], last, 1)
+        cgutils.raw_memmove(builder, start, parts.data, parts.nitems, parts.itemsize)
+
+    fits = source.layout == target.layout == "C" and source.dtype == target.dtype
+    return (types.none(source, target), emit) if fits else None
+
+
+@_instruction
 def gather_pairs(_: Any, array: Any, places: Any) -> Any:
     """The numbers at lanes of 64-bit indexes, and the numbers that follow them."""
     pair, width = types.UniTuple(Lanes(array.dtype, places.width), 2), places.width
@@ -106,16 +137,33 @@ def gather_pairs(_: Any, array: Any, places: Any) -> Any:
             builder.load(_address(context, builder, array, values[0], start, 2), align=1)
             for start in starts
         ]
-        while len(parts) > 1:
-            both = _places(range(2 * parts[0].type.count))
-            parts = [
-                builder.shuffle_vector(a, b, both)
-                for a, b in zip(parts[::2], parts[1::2], strict=True)
-            ]
-        sides = [_shuffle(builder, parts[0], range(side, 2 * width, 2)) for side in (0, 1)]
+        both = _joined(builder, parts)
+        sides = [_shuffle(builder, both, range(side, 2 * width, 2)) for side in (0, 1)]
         return context.make_tuple(builder, pair, sides)
 
     return (pair(array, places), emit) if array.layout == "C" else None
+
+
+@_instruction
+def look_up(_: Any, table: Any, places: Any) -> Any:
+    """The bytes that sixteen lanes hold at ``places``, which are bytes from 0 to 15."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        twice, parts = _shuffle(builder, values[0], [*range(16)] * 2), []
+        for first in range(0, places.width, 32):
+            part = _shuffle(builder, values[1], range(first, first + 32))
+            if "+avx2" in context.codegen().magic_tuple()[2]:
+                kind, name = ir.FunctionType(part.type, [part.type] * 2), "llvm.x86.avx2.pshuf.b"
+                shuffle = cgutils.get_or_insert_function(builder.module, kind, name)
+                part = builder.call(shuffle, [twice, part])
+            else:
+                for k in map(_INDEX, range(32)):
+                    found = builder.extract_element(values[0], builder.extract_element(part, k))
+                    part = builder.insert_element(part, found, k)
+            parts.append(part)
+        return _joined(builder, parts)
+
+    return places(table, places), emit
 
 
 @_instruction
@@ -128,22 +176,131 @@ def spread(_: Any, value: Any, width: Any) -> Any:
 
 
 @_instruction
-def as_floats(_: Any, words: Any) -> Any:
-    """The floats with the same bits."""
-    lanes = Lanes(types.float64, words.width)
-    return lanes(words), lambda c, builder, _, v: builder.bitcast(v[0], c.get_value_type(lanes))
+def repeated(_: Any, lanes: Any, width: Any) -> Any:
+    """The lanes again and again, up to ``width``."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    places = [place % lanes.width for place in range(width.literal_value)]
+    longer = Lanes(lanes.dtype, len(places))
+    return longer(lanes, width), lambda _, builder, __, v: _shuffle(builder, v[0], places)
+
+
+@_instruction
+def view(_: Any, lanes: Any, dtype: Any) -> Any:
+    """The same bits as numbers of another type, of which there may be more or fewer."""
+    other = Lanes(dtype.dtype, lanes.width * lanes.dtype.bitwidth // dtype.dtype.bitwidth)
+    return other(lanes, dtype), lambda c, b, _, v: b.bitcast(v[0], c.get_value_type(other))
+
+
+@_instruction
+def convert(_: Any, lanes: Any, dtype: Any) -> Any:
+    """The numbers in another type. Floats become integers by truncation, and must fit."""
+    source, other = lanes.dtype, Lanes(dtype.dtype, lanes.width)
+    wider = other.dtype.bitwidth > getattr(source, "bitwidth", 1)
+    cast = {
+        (True, True): "fpext" if wider else "fptrunc",
+        (True, False): "fptosi",
+        (False, True): "sitofp" if getattr(source, "signed", False) else "uitofp",
+        (False, False): "zext" if wider else "trunc",
+    }[isinstance(source, types.Float), isinstance(other.dtype, types.Float)]
+    return other(lanes, dtype), lambda c, b, _, v: getattr(b, cast)(v[0], c.get_value_type(other))
+
+
+def _among(*kinds: Any) -> Any:
+    """The first of some types that is of lanes."""
+    return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
+
+
+def _operands(context: Any, builder: Any, kinds: Any, values: Any, lanes: Lanes) -> list[Any]:
+    return [_spread(context, builder, *pair, lanes) for pair in zip(values, kinds, strict=True)]
+
+
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    """One of LLVM's functions of floats."""
+    vector = operands[0].type
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    kind = ir.FunctionType(vector, [vector] * len(operands))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
 @_instruction
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    """As np.where, for floats."""
-    lanes = Lanes(types.float64, mask.width)
+    """As np.where. Two plain numbers give doubles."""
+    lanes = _among(chosen, other) or Lanes(types.float64, mask.width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sides = (_spread(context, builder, values[k], signature.args[k], lanes) for k in (1, 2))
+        sides = _operands(context, builder, signature.args[1:], values[1:], lanes)
         return builder.select(values[0], *sides)
 
     return lanes(mask, chosen, other), emit
+
+
+@_instruction
+def fused(_: Any, left: Any, right: Any, added: Any) -> Any:
+    """left × right + added, rounded once on every processor."""
+    lanes = _among(left, right, added)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, "fma", *_operands(context, builder, signature.args, values, lanes))
+
+    return lanes(left, right, added), emit
+
+
+@_instruction
+def polynomial(_: Any, coefficients: Any, x: Any) -> Any:
+    """Horner's rule in `fused` steps, for an array of coefficients from the highest power down.
+
+    The loop is kept as a loop. Unrolled, LLVM would finish one register before starting the next,
+    and each step would wait for the last.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        table = context.make_array(coefficients)(context, builder, values[0])
+
+        def term(place: Any) -> Any:
+            number = builder.load(builder.gep(table.data, [place]))
+            return _spread(context, builder, number, coefficients.dtype, x)
+
+        zero, one = table.nitems.type(0), table.nitems.type(1)
+        value = cgutils.alloca_once_value(builder, term(zero))
+        with cgutils.for_range(builder, table.nitems, start=one) as loop:
+            operands = builder.load(value), values[1], term(loop.index)
+            builder.store(_call(builder, "fma", *operands), value)
+            body = builder.block
+        marks = builder.module.add_metadata([builder.module.get_unique_name("horner")])
+        marks.operands = (marks, builder.module.add_metadata(["llvm.loop.unroll.disable"]))
+        body.terminator.set_metadata("llvm.loop", marks)
+        return builder.load(value)
+
+    return x(coefficients, x), emit
+
+
+@_instruction
+def root(_: Any, lanes: Any) -> Any:
+    """The square roots."""
+    return lanes(lanes), lambda _, builder, __, values: _call(builder, "sqrt", *values)
+
+
+@_instruction
+def transposed(_: Any, lanes: Any) -> Any:
+    """64 lanes as a table of 8 by 8, with its rows and columns exchanged."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        # Three rounds of the shuffles that processors have: of halves, of ones, and of twos.
+        rows = [_shuffle(builder, values[0], range(k, k + 8)) for k in range(0, 64, 8)]
+        for gap, low, step in (
+            (4, (0, 1, 2, 3, 8, 9, 10, 11), 4),
+            (1, (0, 8, 1, 9, 4, 12, 5, 13), 2),
+            (2, (0, 1, 8, 9, 4, 5, 12, 13), 2),
+        ):
+            for k in (k for k in range(8) if not k & gap):
+                rows[k], rows[k + gap] = [
+                    builder.shuffle_vector(rows[k], rows[k + gap], _places([p + s for p in low]))
+                    for s in (0, step)
+                ]
+        return _joined(builder, [rows[k] for k in (0, 2, 1, 3, 4, 6, 5, 7)])
+
+    return (lanes(lanes), emit) if lanes.width == 64 else None
 
 
 @_instruction
@@ -196,33 +353,28 @@ def total(_: Any, lanes: Any) -> Any:
 @_instruction
 def magnitude(_: Any, lanes: Any) -> Any:
     """The absolute values of floats."""
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kind = ir.FunctionType(values[0].type, [values[0].type])
-        name = f"llvm.fabs.v{lanes.width}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-    return lanes(lanes), emit
+    return lanes(lanes), lambda _, builder, __, values: _call(builder, "fabs", *values)
 
 
 def _define(symbol: Any, on_floats: str, on_integers: str = "") -> None:
     compares = not on_floats.isalpha() and not on_integers
 
     def kind_of(left: Any, right: Any) -> Lanes | None:
-        lanes = left if isinstance(left, Lanes) else right
-        if not isinstance(lanes, Lanes):
+        if (lanes := _among(left, right)) is None:
             return None
         return Lanes(types.boolean, lanes.width) if compares else lanes
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = next(kind for kind in signature.args if isinstance(kind, Lanes))
-        pairs = zip(values, signature.args, strict=True)
-        operands = [_spread(context, builder, value, kind, lanes) for value, kind in pairs]
+        lanes = _among(*signature.args)
+        operands = _operands(context, builder, signature.args, values, lanes)
         if compares:
             return builder.fcmp_ordered(on_floats, *operands)
         if isinstance(lanes.dtype, types.Float):
-            return getattr(builder, on_floats)(*operands, flags=["contract"])
-        return getattr(builder, on_integers)(*operands)
+            # Numba gives its own flags to an operation with none; "afn" changes no arithmetic.
+            flag = "afn" if lanes.dtype == types.float32 and on_floats != "fdiv" else "contract"
+            return getattr(builder, on_floats)(*operands, flags=[flag])
+        signed_shift = on_integers == "lshr" and lanes.dtype.signed
+        return getattr(builder, "ashr" if signed_shift else on_integers)(*operands)
 
     type_callable(symbol)(lambda context: kind_of)
     for sides in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from netsim.kernels.elementary import log1p
 from netsim.kernels.jit import Floats, inline, kernel
-from netsim.kernels.neighbours import Stages, stage_mean
+from netsim.kernels.lanes import copy
+from netsim.kernels.neighbours import Spare, stage_mean
 from netsim.kernels.random import State
 
 
@@ -23,7 +24,7 @@ class Step(NamedTuple):
     largest: float
     largest_total: float
     """A path has exploded when one mean, or their sum, is above these."""
-    stages: Stages
+    stages: Any
     state: State
     recent: Floats
     """(slot, 1 + stage, node): the last values and their neighbour means."""
@@ -37,7 +38,9 @@ class Step(NamedTuple):
     work: Floats
     """(3, node)"""
     running: NDArray[np.uint32]
-    tally: NDArray[np.uint8]
+    tally: Spare
+    space: Any = None
+    """What the law's ``space(nodes)`` gives, if it has that method."""
 
 
 def fill_mean(dynamics: Any, step: Step, row: int, linear: bool) -> None:
@@ -54,41 +57,35 @@ def draw(law: Any, step: Step, out: Floats) -> None:
 
 
 @inline
-def _remember(step: Step, values: Floats) -> None:
-    """Make ``values`` lag 1, in the slot of the oldest lag."""
-    slots = step.slots
+def _take_slot(slots: NDArray[np.int64]) -> int:
+    """Make the oldest lag's slot that of lag 1."""
     oldest = slots[slots.size - 1]
     for lag in range(slots.size - 1, 0, -1):
         slots[lag] = slots[lag - 1]
     slots[0] = oldest
-    own = step.recent[oldest, 0]
-    if step.logged:
-        for i in range(own.size):
-            own[i] = log1p(values[i])
-    else:
-        for i in range(own.size):
-            own[i] = values[i]
+    return oldest
 
 
 @inline
-def _average(step: Step, lag: int) -> None:
-    recent = step.recent[step.slots[lag]]
-    for stage in range(len(recent) - 1):
-        stage_mean(step.stages, stage, recent[0], step.tally, recent[1 + stage])
+def _keep(values: Floats, logged: bool, own: Floats) -> None:
+    copy(values, own)
+    for i in range(own.size if logged else 0):
+        own[i] = log1p(own[i])
 
 
 @inline
-def _exploded(step: Step) -> bool:
-    mean, beyond, crowded = step.mean, False, False
+def _exploded(mean: Floats, largest: float, largest_total: float) -> bool:
+    safe, suspects = min(largest, largest_total / mean.size), 0
     for i in range(mean.size):
-        beyond |= abs(mean[i]) > step.largest
-        crowded |= mean[i] * mean.size > step.largest_total
-    if crowded and not beyond:
-        total = 0.0
-        for i in range(mean.size):
-            total += mean[i] if mean[i] > 0 else 0.0
-        return total > step.largest_total
-    return beyond
+        suspects += abs(mean[i]) > safe
+    if not suspects:
+        return False
+    total = 0.0
+    for i in range(mean.size):
+        if abs(mean[i]) > largest:
+            return True
+        total += mean[i] if mean[i] > 0 else 0.0
+    return total > largest_total
 
 
 @kernel
@@ -116,18 +113,20 @@ def run(
             kept = done - warm_up - burn_in
             values = start[lags + done] if done < 0 else out[path, kept if kept > 0 else 0]
             if done >= 0:
-                fill_mean(step.dynamics, step, max(1 + first + kept, 0), done < linear_steps)
-                if _exploded(step):
+                row = 1 + first + kept if kept >= 0 else 0
+                fill_mean(step.dynamics, step, row, done < linear_steps)
+                if _exploded(step.mean, step.largest, step.largest_total):
                     return done
                 if means.size and kept >= 0:
-                    for i in range(values.size):
-                        means[path, kept, i] = step.mean[i]
+                    copy(step.mean, means[path, kept])
                 draw(law, step, values)
             if done >= 0 or not first:
-                _remember(step, values)
-            _average(step, -1 - done if done < 0 and first else 0)
+                recent = step.recent[_take_slot(step.slots)]
+                _keep(values, step.logged, recent[0])
+            else:
+                recent = step.recent[step.slots[-1 - done]]
+            for stage in range(1, len(recent)):
+                stage_mean(step.stages, stage - 1, recent[0], step.tally, recent[stage])
             if done == -1 and not first:
-                carried = step.carried if step.carried.size else step.recent[step.slots[0], 0]
-                for i in range(step.memory.size):
-                    step.memory[i] = carried[i]
+                copy(step.carried if step.carried.size else recent[0], step.memory)
     return -1

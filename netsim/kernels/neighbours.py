@@ -3,16 +3,16 @@
 A missing neighbour (NaN) is left out and the others are reweighted; the mean of none is 0.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.kernels.jit import Floats, inline, kernel, subroutine
+from netsim.kernels.jit import Floats, inline, kernel, subroutine, variant
 from netsim.kernels.lanes import lane, load, masked, spread, store
 
 BLOCK = 256
-"""How many nodes' sums of counts are held in registers at once, as bytes."""
+"""How many listeners of a dense graph go together."""
 _MASKED = 32
 _TIMES = 16
 
@@ -30,6 +30,21 @@ class Stages(NamedTuple):
     """(stage, node): the rows by rising length, within runs of a multiple of four."""
     listeners: NDArray[np.uint8]
     """(stage, block, node, BLOCK): 255 for each node of a block that listens. Empty if sparse."""
+    choices: NDArray[np.uint8] = np.empty((0, 0, 0, BLOCK), np.uint8)
+    """(stage, block, four, BLOCK): the same, with a bit for each of four successive nodes."""
+
+
+Spare: TypeAlias = tuple[NDArray[np.uint8], NDArray[np.int32]]
+
+
+def spare_for(nodes: int) -> Spare:
+    """The working space of `stage_mean`."""
+    return np.zeros(nodes + 3, np.uint8), np.empty(nodes + BLOCK, np.int32)
+
+
+def stage_mean(stages: Any, stage: int, values: Floats, spare: Spare, out: Floats) -> None:
+    """Write each node's mean of ``values`` at one stage."""
+    raise NotImplementedError("each form of the stages has a compiled variant")
 
 
 @inline
@@ -38,35 +53,6 @@ def _has_gaps(values: Floats) -> bool:
     for i in range(values.size):
         gaps |= values[i] != values[i]
     return gaps
-
-
-@inline
-def _total_of_bytes(values: Floats) -> int:
-    """The sum of values that are all whole numbers from 0 to 255, or else a huge number."""
-    total, other = np.int32(0), False
-    for i in range(values.size):
-        whole = np.int32(values[i] if (values[i] >= 0) & (values[i] < 256) else 0.0)
-        other |= whole != values[i]
-        total = np.int32(total + whole)
-    return 2**40 if other else int(total)
-
-
-@inline
-def _sum_bytes(
-    listeners: NDArray[np.uint8], counts: Floats, tally: NDArray[np.uint8], out: Floats
-) -> None:
-    """Pass each count to a block of nodes at once, emptying the bytes before one can overflow."""
-    for i in range(out.size):
-        out[i] = 0.0
-    node, nodes = np.uint64(0), np.uint64(counts.size)
-    while node < nodes:
-        sums, room = spread(np.uint8(0), BLOCK), np.int32(255)
-        while node < nodes and (room := room - np.int32(counts[node])) >= 0:
-            sums += load(listeners, np.int64(node) * BLOCK, BLOCK) & np.int32(counts[node])
-            node += np.uint64(1)
-        store(tally, 0, sums)
-        for i in range(out.size):
-            out[i] += tally[i]
 
 
 @inline
@@ -111,7 +97,8 @@ def _sum_edges(stages: Stages, stage: int, values: Floats, out: Floats) -> None:
 
 
 @subroutine
-def _mean_of_present(stages: Stages, stage: int, values: Floats, out: Floats) -> None:
+def mean_of_present(stages: Any, stage: int, values: Floats, out: Floats) -> None:
+    """As `stage_mean`, edge by edge, for any weights and values."""
     starts = stages.starts[stage * out.size :]
     for i in stages.order[stage]:
         total = present = 0.0
@@ -124,21 +111,14 @@ def _mean_of_present(stages: Stages, stage: int, values: Floats, out: Floats) ->
         out[i] = total / present if present > 0 else 0.0
 
 
-@subroutine
-def stage_mean(
-    stages: Stages, stage: int, values: Floats, tally: NDArray[np.uint8], out: Floats
-) -> None:
-    """Write each node's mean of ``values`` at one stage. ``tally`` is BLOCK spare bytes."""
+@variant(stage_mean, Stages)
+def _mean_of_any(stages: Stages, stage: int, values: Floats, spare: Spare, out: Floats) -> None:
     nodes, blocks = out.size, stages.listeners.shape[1]
     edges = stages.starts[(stage + 1) * nodes] - stages.starts[stage * nodes]
-    if blocks and blocks * (8 * nodes + _total_of_bytes(values)) < edges:
-        for block in range(blocks):
-            part = out[block * BLOCK : (block + 1) * BLOCK]
-            _sum_bytes(stages.listeners[stage, block], values, tally, part)
-    elif stages.weights.size or _has_gaps(values):
-        _mean_of_present(stages, stage, values, out)
+    if stages.weights.size or _has_gaps(values):
+        mean_of_present(stages, stage, values, out)
         return
-    elif blocks and nodes * (nodes + _MASKED) < 4 * edges:
+    if blocks and nodes * (nodes + _MASKED) < 4 * edges:
         for first in range(0, nodes, _MASKED):
             block = first // BLOCK
             _sum_masked(stages.listeners[stage, block], values, first % BLOCK, out[block * BLOCK :])
@@ -171,7 +151,7 @@ def series_means(stages: Stages, series: Floats, out: Floats) -> None:
             _transpose(means, out[stage, first : first + _TIMES])
             for t in range(len(rows)):
                 if _has_gaps(rows[t]):
-                    _mean_of_present(stages, stage, rows[t], out[stage, first + t])
+                    mean_of_present(stages, stage, rows[t], out[stage, first + t])
 
 
 @subroutine

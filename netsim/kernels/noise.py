@@ -6,7 +6,7 @@ from typing import NamedTuple
 from netsim.kernels.counts import fill_poisson
 from netsim.kernels.jit import Floats, inline, variant
 from netsim.kernels.loop import Step, draw
-from netsim.kernels.random import State, fill_normal, log_gamma_variate
+from netsim.kernels.random import State, fill_normal, log_gamma_variate, student_factor
 
 
 class AdditiveNoise(NamedTuple):
@@ -20,12 +20,6 @@ class PoissonCounts(NamedTuple):
     """Independent counts of variance mean + dispersion mean²."""
 
     dispersion: float
-
-
-@inline
-def student_factor(state: State, dof: float) -> float:
-    """√(dof / χ²), which turns normal numbers into Student ones."""
-    return math.exp(0.5 * (math.log(dof / 2) - log_gamma_variate(state, dof / 2)))
 
 
 @variant(draw, AdditiveNoise)

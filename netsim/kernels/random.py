@@ -15,7 +15,6 @@ from netsim.kernels.jit import Floats, inline, subroutine
 from netsim.kernels.lanes import (
     WIDTH,
     aligned,
-    as_floats,
     first_flag,
     flags,
     gather_pairs,
@@ -23,10 +22,11 @@ from netsim.kernels.lanes import (
     load,
     magnitude,
     store,
+    view,
 )
 
-STREAM_VERSION = 1
-"""Raised whenever a seed gives other draws, so that no run is resumed with another stream."""
+STREAM_VERSION = 2
+"""The newest stream. A seed may give other draws only in a new one, and the old ones stay."""
 
 State: TypeAlias = NDArray[np.uint64]
 _Words: TypeAlias = tuple[Any, Any, Any, Any]
@@ -63,15 +63,35 @@ def next_word(state: State) -> Any:
 
 
 @inline
+def _lane_words(state: State) -> _Words:
+    a, b, c = load(state, _A, WIDTH), load(state, _B, WIDTH), load(state, _C, WIDTH)
+    return a, b, c, load(state, _COUNTER, WIDTH)
+
+
+@inline
+def _keep(state: State, words: _Words) -> None:
+    store(state, _A, words[0])
+    store(state, _B, words[1])
+    store(state, _C, words[2])
+    store(state, _COUNTER, words[3])
+
+
+@inline
 def next_words(state: State) -> Any:
     """64 random bits in each lane."""
-    a, b, c = load(state, _A, WIDTH), load(state, _B, WIDTH), load(state, _C, WIDTH)
-    word, (a, b, c, counter) = _advance((a, b, c, load(state, _COUNTER, WIDTH)))
-    store(state, _A, a)
-    store(state, _B, b)
-    store(state, _C, c)
-    store(state, _COUNTER, counter)
+    word, words = _advance(_lane_words(state))
+    _keep(state, words)
     return word
+
+
+@subroutine
+def fill_bits(state: State, out: NDArray[np.float32], size: int) -> None:
+    """Fill the first ``size`` places, a multiple of 2 `WIDTH`, with the bits of `next_words`."""
+    words = _lane_words(state)
+    for i in range(0, size, 2 * WIDTH):
+        word, words = _advance(words)
+        store(out, i, view(word, np.float32))
+    _keep(state, words)
 
 
 @inline
@@ -82,7 +102,7 @@ def _to_uniform(word: Any) -> float:
 @inline
 def _to_uniforms(words: Any) -> Any:
     """The numbers of `_to_uniform`, through the floats from 1 to 2."""
-    return as_floats((words >> 12) | _ONE) - (1 - 2.0**-53)
+    return view((words >> 12) | _ONE, np.float64) - (1 - 2.0**-53)
 
 
 @inline
@@ -195,3 +215,9 @@ def log_gamma_variate(state: State, shape: float) -> float:
             squeezed = u < 1 - 0.0331 * (x * x) * (x * x)
             if squeezed or math.log(u) < 0.5 * x * x + d * (1 - cube + math.log(cube)):
                 return math.log(d * cube) + boost
+
+
+@inline
+def student_factor(state: State, dof: float) -> float:
+    """√(dof / χ²), which turns normal numbers into Student ones."""
+    return math.exp(0.5 * (math.log(dof / 2) - log_gamma_variate(state, dof / 2)))

@@ -15,6 +15,7 @@ from netsim.lab.analyses.base import plan
 from netsim.lab.replicate.capture import captured, reason
 from netsim.lab.replicate.cell import Cell, Column, Simulator
 from netsim.lab.replicate.streams import Stream
+from netsim.models.streams import streaming
 
 NOT_RUN, DONE, FAILED = range(3)
 
@@ -57,7 +58,7 @@ class Runner:
     def run(self, task: Task, seconds: float) -> Batch:
         """Run a task until it is done or ``seconds`` have passed, and at least one replicate."""
         cell = self._cells[task.cell]
-        with captured() as heard:
+        with captured() as heard, streaming(cell.stream):
             if self._simulator is None or self._simulator.cell is not cell:
                 self._simulator = Simulator(cell, self._simulator)
             began = time.perf_counter()

@@ -18,7 +18,8 @@ from netsim.estimation.terms import names
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
 from netsim.labelled.arrays import labelled
-from netsim.models.simulation import Process, Sampler, Simulation, checked_stream
+from netsim.models.simulation import Process, Sampler, Simulation
+from netsim.models.streams import checked_stream
 
 if TYPE_CHECKING:
     import xarray as xr

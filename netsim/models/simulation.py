@@ -11,20 +11,24 @@ from netsim import _checks, _memory, limits
 from netsim._types import Coefficient
 from netsim.errors import ExplosionError, InputError
 from netsim.estimation.mean import Family, Mean
+from netsim.estimation.neighbours import fastest_form
 from netsim.estimation.rows import Inputs
 from netsim.graphs.graph import Graph
-from netsim.kernels import random
 from netsim.kernels.loop import Step, run
-from netsim.kernels.neighbours import BLOCK
+from netsim.kernels.neighbours import spare_for
+from netsim.kernels.noise import AdditiveNoise
 from netsim.kernels.random import seed_state
 from netsim.labelled.covariates import align_covariates
 from netsim.labelled.series import last_rows
 from netsim.models.coefficients import on_nodes
+from netsim.models.streams import checked_stream
 
 Sampler: TypeAlias = Callable[[np.random.Generator], np.ndarray]
 
 _FORGOTTEN = 1e-8  # what is left of the start after the warm-up
 _EXPLODED = 1e15  # times the size of a continuous model's own terms: its noise is lost in rounding
+_WORKING_ROWS = 25
+_CONVERTED = 2**14
 _NO_MEANS = np.empty((0, 0, 0))
 
 
@@ -73,7 +77,7 @@ class Simulation:
         (self.mean, _, family), self.graph, self.steps = process, inputs.graph, inputs.steps
         self.burn_in = _checks.integer("burn_in", burn_in, 0, limits.STEPS)
         self.counts, lags, nodes = family.counts, len(self.mean.stages), self.graph.n_nodes
-        rows = (1 + self.counts) * self.steps + lags * (max(self.mean.stages) + 3)
+        rows = self.steps + lags * (max(self.mean.stages) + 2) + _WORKING_ROWS
         _memory.require(8 * rows * nodes, f"{self.steps:,} steps on {nodes:,} nodes")
         self.coefficients, self.carried = process.on(self.graph), inputs.memory
         self.mean.check(inputs)
@@ -103,14 +107,19 @@ class Simulation:
                 self.stretches[0][2].scale,
             )
             self.largest = float(min(_EXPLODED * max(np.abs(term).max() for term in terms), 1e300))
-        elif getattr(family, "copula", None) is not None:
+        elif getattr(family, "waits", False):
             self.largest_total = float(limits.COPULA_EVENTS * max(1, nodes / 20_000))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One path (time, node), of integers for a model of counts."""
         out = np.empty((self.steps, self.graph.n_nodes))
         self.fill(rng, out)
-        return out.astype(np.int64) if self.counts else out
+        if not self.counts:
+            return out
+        counts, rows = out.view(np.int64), max(_CONVERTED // out.shape[1], 1)
+        for first in range(0, len(out), rows):  # in place, since a long path fills the memory
+            counts[first : first + rows] = out[first : first + rows].astype(np.int64)
+        return counts
 
     def fill(
         self, rng: np.random.Generator, out: np.ndarray, means: np.ndarray = _NO_MEANS
@@ -133,7 +142,8 @@ class Simulation:
             mean=np.empty(nodes),
             work=np.empty((3, nodes)),
             running=np.empty(nodes, np.uint32),
-            tally=np.empty(BLOCK, np.uint8),
+            tally=spare_for(nodes),
+            space=law.space(nodes) if hasattr(law, "space") else None,
         )
         if len(self.stretches) == 1:
             return self._run(law, step, 0, out, means)
@@ -145,6 +155,8 @@ class Simulation:
 
     def _run(self, law: Any, step: Step, first: int, out: np.ndarray, means: np.ndarray) -> None:
         warm_up, burn_in = (0, 0) if first else (self.warm_up, self.burn_in)
+        if not (isinstance(law, AdditiveNoise) or self.mean.logged):
+            step = step._replace(stages=fastest_form(step.stages, np.rint(self.start)))
         if (done := run(law, step, self.start, warm_up, burn_in, first, out, means)) >= 0:
             number = 1 + done + (self.burn_in + first if first else -warm_up)
             raise ExplosionError(self._explosion(number, step.mean))
@@ -157,6 +169,7 @@ class Simulation:
         limit = f"a mean reached {size:.3g}"
         if size <= self.largest:
             limit = f"the means add up to {np.nansum(mean):.3g}, past limits.COPULA_EVENTS"
+            limit += ', which does not hold for a copula with coupling="inversion"'
         lags = self.mean.persistence(self.coefficients)
         return f"the path exploded at {where}: {limit} (the lag coefficients sum to {lags:.4g})"
 
@@ -165,12 +178,6 @@ class Simulation:
             raise InputError("start='linear' needs a linear part that is stationary")
         steps = math.ceil(math.log(_FORGOTTEN) / math.log(max(decay, 0.1))) + len(self.start)
         return _checks.integer("the steps that start='linear' needs", steps, 1, limits.STEPS)
-
-
-def checked_stream(stream: int | None) -> int:
-    """The version of the random stream, by default the newest."""
-    newest = random.STREAM_VERSION
-    return newest if stream is None else _checks.integer("stream", stream, 1, newest)
 
 
 def sampler(model: Any, graph: Graph, **settings: Any) -> Sampler:

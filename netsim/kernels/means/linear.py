@@ -5,8 +5,9 @@
 
 from typing import NamedTuple
 
-from netsim.kernels.elementary import exp, log, log1p
+from netsim.kernels.elementary import exp, fma, log, log1p
 from netsim.kernels.jit import Floats, inline, variant
+from netsim.kernels.lanes import copy
 from netsim.kernels.loop import Step, fill_mean
 
 IDENTITY, EXP, SOFTPLUS, RELU = range(4)
@@ -33,60 +34,62 @@ class Lagged(NamedTuple):
     """(lag, 2): α2 and α1"""
 
 
+# Products are fused with sums on every processor. A sampler may change its method at a round
+# mean, so a last digit that varied with the processor would change all the draws after it.
+
+
 @inline
 def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
     for i in range(total.size):
-        total[i] += factor * values[i]
+        total[i] = fma(factor, values[i], total[i])
 
 
 @inline
-def _linear_part(step: Step, offset: Floats) -> None:
-    model, eta = step.dynamics, step.mean
+def _add_products(total: Floats, factors: Floats, values: Floats) -> None:
+    for i in range(total.size):
+        total[i] = fma(factors[i], values[i], total[i])
+
+
+@inline
+def _fill_gate(kind: int, gamma: float, x: Floats, gate: Floats) -> None:
+    if kind == THRESHOLD:
+        for i in range(x.size):
+            gate[i] = x[i] <= gamma
+        return
+    for i in range(x.size):
+        gate[i] = -gamma * log(1 + abs(x[i])) if kind == DRIFT else -gamma * x[i] * x[i]
+    for i in range(x.size):
+        gate[i] = exp(gate[i]) - (kind == DRIFT)
+
+
+@inline
+def _respond(response: int, softness: float, eta: Floats, work: Floats) -> None:
     for i in range(eta.size):
-        eta[i] = step.offset[i] = offset[i]
-    for lag in range(step.slots.size):
-        lagged, ar = step.recent[step.slots[lag]], model.ar[lag]
-        for i in range(eta.size):
-            eta[i] += ar[i] * lagged[0, i]
-        for stage in range(model.network.shape[1]):
-            _add_scaled(eta, model.network[lag, stage], lagged[1 + stage])
-
-
-@inline
-def _gated_part(step: Step) -> None:
-    model, eta, change = step.dynamics, step.mean, step.work[0]
+        work[i] = exp(eta[i] if response == EXP else -abs(eta[i]) / softness)
+    if response == EXP:
+        copy(work, eta)
+        return
+    rounding = softness if response == SOFTPLUS else 0.0
     for i in range(eta.size):
-        change[i] = model.gated_offset[i]
-    for lag in range(step.slots.size):
-        for side in range(2):
-            _add_scaled(change, model.gated_lags[lag, side], step.recent[step.slots[lag], side])
-    x, gamma = step.recent[step.slots[model.delay - 1], 1], model.gamma
-    if model.gate == DRIFT:
-        for i in range(eta.size):
-            eta[i] += (exp(-gamma * log(1 + abs(x[i]))) - 1) * change[i]
-    elif model.gate == SMOOTH:
-        for i in range(eta.size):
-            eta[i] += exp(-gamma * x[i] * x[i]) * change[i]
-    else:
-        for i in range(eta.size):
-            eta[i] += change[i] if x[i] <= gamma else 0.0
-
-
-@inline
-def _respond(model: Lagged, eta: Floats) -> None:
-    if model.response == EXP:
-        for i in range(eta.size):
-            eta[i] = exp(eta[i])
-    elif model.response != IDENTITY:
-        softness = model.softness if model.response == SOFTPLUS else 0.0
-        for i in range(eta.size):
-            rounding = softness * log1p(exp(-abs(eta[i]) / model.softness))
-            eta[i] = (0.0 if eta[i] < 0 else eta[i]) + rounding
+        eta[i] = fma(rounding, log1p(work[i]), 0.0 if eta[i] < 0 else eta[i])
 
 
 @variant(fill_mean, Lagged, inlined=True)
-def _fill_lagged(dynamics: Lagged, step: Step, row: int, linear: bool) -> None:
-    _linear_part(step, dynamics.offset[row if len(dynamics.offset) > 1 else 0])
-    if dynamics.gate != NO_GATE and not linear:
-        _gated_part(step)
-    _respond(dynamics, step.mean)
+def _fill_lagged(model: Lagged, step: Step, row: int, linear: bool) -> None:
+    eta, recent, slots = step.mean, step.recent, step.slots
+    change, gate = step.work[0], step.work[1]
+    copy(model.offset[row if len(model.offset) > 1 else 0], eta)
+    copy(eta, step.offset)
+    for lag in range(slots.size):
+        _add_products(eta, model.ar[lag], recent[slots[lag], 0])
+        for stage in range(model.network.shape[1]):
+            _add_scaled(eta, model.network[lag, stage], recent[slots[lag], 1 + stage])
+    if model.gate != NO_GATE and not linear:
+        copy(model.gated_offset, change)
+        for lag in range(slots.size):
+            for side in range(2):
+                _add_scaled(change, model.gated_lags[lag, side], recent[slots[lag], side])
+        _fill_gate(model.gate, model.gamma, recent[slots[model.delay - 1], 1], gate)
+        _add_products(eta, gate, change)
+    if model.response != IDENTITY:
+        _respond(model.response, model.softness, eta, change)

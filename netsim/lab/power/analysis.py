@@ -23,6 +23,7 @@ from netsim.lab.store.summaries import rejection_rates, size_adjusted_power, siz
 from netsim.models.families.copulas import Copula
 from netsim.models.fit import Fit, bare
 from netsim.models.registry import Kind, model_class
+from netsim.models.streams import checked_stream
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -50,6 +51,7 @@ def power(
     dispersion: float | None = None,
     replications: int = 200,
     rng: _checks.Seed = None,
+    stream: int | None = None,
     workers: int | None = None,
     client: "Client | Cluster | str | None" = None,
     progress: bool | None = None,
@@ -89,6 +91,8 @@ def power(
         For each effect and each number of steps.
     rng : int or Generator, optional
         The source of randomness.
+    stream : int, optional
+        The version of the random draws. In stream 1 a matched copula always joins waiting times.
     workers, client, progress
         As in `Study.run`.
     **fit_options
@@ -103,15 +107,15 @@ def power(
     level = _checks.number("level", level, 0, 1, strict=True)
     target = None if target is None else _checks.number("target", target, level, 1, strict=True)
     replications = _checks.integer("replications", replications, 10, limits.REPLICATIONS)
-    fit = _null_fit(series, graph, model, fit_options)
+    fit, stream = _null_fit(series, graph, model, fit_options), checked_stream(stream)
     most = _LONGEST * len(bare(fit).times) if max_steps is None else max_steps
     most = _checks.integer("max_steps", most, max(len(bare(fit).times), FEWEST_STEPS), limits.STEPS)
     noise_rng, test_rng, study_rng = _checks.generator(rng).spawn(3)
-    matched = matched_model(fit, copula, dispersion, noise_rng)
+    matched = matched_model(fit, copula, dispersion, noise_rng, stream)
     options: dict[str, Any] = {"method": method, "delay": delay, "draws": draws}
     if method == "parametric" and fit.counts:
         options |= {name: getattr(matched, name) for name in ("copula", "dispersion")}
-    observed = _tests_of_data(fit, names, options | {"rng": test_rng})
+    observed = _tests_of_data(fit, names, options | {"rng": test_rng, "stream": stream})
     options |= {name: bare(fit).recipe.options[name] for name in ("cov", "stationary")}
     bench = Bench(
         fit=fit,
@@ -119,6 +123,7 @@ def power(
         level=level,
         replications=replications,
         seed=int(study_rng.integers(2**53)),
+        stream=stream,
         running={"workers": workers, "client": client, "progress": progress},
     )
     experiments = {

@@ -34,6 +34,7 @@ class Bench:
     level: float
     replications: int
     seed: int
+    stream: int
     running: dict[str, Any]
     """The keywords of `Study.run`."""
 
@@ -65,6 +66,7 @@ class Bench:
             cases=cases,
             replications=self.replications,
             seed=self.seed,
+            stream=self.stream,
         )
         return study.run(**self.running)
 
@@ -146,7 +148,9 @@ class Experiment:
         steps = int(np.clip(_LONG_PATH_VALUES / fit.graph.n_nodes, 1000, 20_000))
         covariates = self.bench.covariates(steps) or None
         try:
-            draw = sampler(model, fit.graph, steps=steps, covariates=covariates)
+            draw = sampler(
+                model, fit.graph, steps=steps, covariates=covariates, stream=self.bench.stream
+            )
             path = draw(np.random.default_rng(self.bench.seed))
         except ExplosionError:
             return math.nan

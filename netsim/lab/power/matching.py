@@ -14,7 +14,9 @@ from netsim.models.families.matching import all_pairs, matched_copula
 from netsim.models.fit import Fit, bare
 
 
-def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generator) -> Model:
+def matched_model(
+    fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generator, stream: int | None = None
+) -> Model:
     """The fitted model with the noise of its residuals. What is given is kept."""
     if not fit.counts:
         if dispersion is not None or copula not in (None, "equicorrelation"):
@@ -24,7 +26,7 @@ def matched_model(fit: Fit, copula: Any, dispersion: Any, rng: np.random.Generat
         dispersion = float(f"{fit.dispersion:.3g}")  # on a flat likelihood, rounding moves the rest
     model = fit.model.replace(dispersion=dispersion)
     if isinstance(copula, str):
-        copula = matched_copula(bare(fit).estimate, copula, dispersion, rng)
+        copula = matched_copula(bare(fit).estimate, copula, dispersion, rng, stream)
     return steady(model.replace(copula=copula))
 
 

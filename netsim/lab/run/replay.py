@@ -17,6 +17,7 @@ from netsim.lab.replicate.capture import captured, reason
 from netsim.lab.replicate.cell import Sample, Simulator
 from netsim.lab.replicate.streams import Stream
 from netsim.lab.run import extend
+from netsim.models.streams import streaming
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +62,7 @@ def replay(design: Design, replicate: int, labels: dict[str, Any], names: list[s
     cell = design.cells[design.grid.find(labels)]
     index = _checks.integer("replicate", replicate, 0, limits.REPLICATIONS)
     results, warnings = dict[str, Any](), {}
-    with captured() as heard:
+    with captured() as heard, streaming(cell.stream):
         simulator = Simulator(cell)
         heard.clear()
         sample = simulator.sample(index, heard)

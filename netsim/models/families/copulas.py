@@ -1,12 +1,15 @@
-"""Copulas, which join the waiting times behind the nodes' Poisson counts.
+"""Copulas, which join the nodes' counts within a step.
+
+With ``coupling="waiting"``, each of a node's waiting times is -log(U) / λ for one copula vector U.
+With ``"inversion"``, one vector serves the step, and Y = F⁻¹(U).
 
 Source: Armillotta and Fokianos, *Nonlinear network autoregression* (arXiv 2202.03852).
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Literal
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,20 +18,34 @@ from netsim import _checks
 from netsim._value import Value
 from netsim.errors import InputError
 from netsim.graphs.graph import Graph
-from netsim.kernels import copulas
+from netsim.kernels import copulas, rounds
 from netsim.kernels.log_cdf import log_cdf_table
 from netsim.labelled.labels import as_labels, locate
 from netsim.labelled.series import as_numbers
 
+Coupling: TypeAlias = Literal["waiting", "inversion"]
 _STRUCTURES = {"equicorrelation": copulas.EQUICORRELATION, "toeplitz": copulas.TOEPLITZ}
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Copula(Value):
-    """The dependence among the nodes' counts within one step. Each margin stays Poisson."""
+    """The dependence among the nodes' counts within one step. Each margin stays as it is."""
+
+    coupling: Coupling = field(default="waiting", kw_only=True)
+
+    def __post_init__(self) -> None:
+        _checks.choice("coupling", self.coupling, get_args(Coupling))
+
+    def _settings(self) -> dict[str, Any]:
+        return dict(sorted(super()._settings().items(), key=lambda item: item[0] == "coupling"))
 
     def _compiled(self, graph: Graph) -> Any:
         """The named tuple whose variant of `fill_waits` draws from this copula."""
         raise NotImplementedError
+
+    def _in_lanes(self, graph: Graph) -> Any:
+        """The same for `fill_rounds`, or None where single precision is not enough."""
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +55,7 @@ class _Elliptical(Copula):
     structure: Literal["equicorrelation", "toeplitz"] = "equicorrelation"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.choice("structure", self.structure, _STRUCTURES)
         if np.isscalar(self.rho) or self.rho is None:
             self._set(rho=_checks.number("rho", self.rho, -1, 1))
@@ -61,6 +79,13 @@ class _Elliptical(Copula):
                 f"the least is {-1 / (nodes - 1):.4g}"
             )
         return copulas.Elliptical(_STRUCTURES[self.structure], self.rho, factor, dof, table)
+
+    def _correlation(self, graph: Graph) -> rounds.Common | rounds.Chain | rounds.Factored:
+        structure, rho, factor, *_ = self._elliptical(graph, math.inf)
+        if structure == copulas.EQUICORRELATION:
+            return rounds.Common(rho)
+        single = np.where(np.abs(factor) < 1e-12, 0, factor).astype(np.float32, order="C")
+        return rounds.Chain(single) if structure == copulas.TOEPLITZ else rounds.Factored(single)
 
     def _factor(self, graph: Graph) -> np.ndarray:
         if isinstance(self.rho, dict):
@@ -96,12 +121,18 @@ class GaussianCopula(_Elliptical):
         The correlation, or a whole correlation matrix. A DataFrame meets the graph by label.
     structure : {"equicorrelation", "toeplitz"}
         Whether nodes i and j have the correlation ρ, or ρ^|i - j| in the graph's node order.
+    coupling : {"waiting", "inversion"}
+        Whether U joins the waiting times behind the counts, as in the papers, or their quantiles.
+        Inversion costs the same at any mean, and reaches any correlation under overdispersion.
     """
 
     kind: ClassVar[str] = "gaussian"
 
     def _compiled(self, graph: Graph) -> copulas.Elliptical:
         return self._elliptical(graph, math.inf)
+
+    def _in_lanes(self, graph: Graph) -> rounds.Gaussian:
+        return rounds.Gaussian(self._correlation(graph))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +141,7 @@ class StudentCopula(_Elliptical):
 
     Parameters
     ----------
-    rho, structure
+    rho, structure, coupling
         As in `GaussianCopula`.
     dof : float
         The degrees of freedom ν, at least 0.1.
@@ -126,6 +157,11 @@ class StudentCopula(_Elliptical):
     def _compiled(self, graph: Graph) -> copulas.Elliptical:
         return self._elliptical(graph, self.dof)
 
+    def _in_lanes(self, graph: Graph) -> rounds.Student | None:
+        if self.dof < rounds.FEWEST_DOF:
+            return None
+        return rounds.Student(self._correlation(graph), self.dof, rounds.student_tail(self.dof))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClaytonCopula(Copula):
@@ -135,13 +171,19 @@ class ClaytonCopula(Copula):
     ----------
     theta : float
         The strength θ > 0. Kendall's τ is θ / (θ + 2).
+    coupling
+        As in `GaussianCopula`.
     """
 
     kind: ClassVar[str] = "clayton"
     theta: float
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set(theta=_checks.number("theta", self.theta, 1e-9, 1e9))
 
     def _compiled(self, graph: Graph) -> copulas.Clayton:
         return copulas.Clayton(self.theta)
+
+    def _in_lanes(self, graph: Graph) -> rounds.Frailty:
+        return rounds.Frailty(self.theta)

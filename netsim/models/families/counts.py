@@ -10,9 +10,13 @@ from netsim.estimation.mean import Family
 from netsim.estimation.rows import Inputs, Rows
 from netsim.graphs.graph import Graph
 from netsim.kernels.copulas import CopulaCounts
+from netsim.kernels.inversion import Inverted, deviate_table
 from netsim.kernels.neighbours import Stages
 from netsim.kernels.noise import PoissonCounts
+from netsim.kernels.race import Race
 from netsim.models.families.copulas import Copula
+
+_UNFELT = 1e-20  # a dispersion that adds 1e-8 to the variance at the largest mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +34,22 @@ class Counts(Family):
                 f"not {self.copula!r}"
             )
 
+    @property
+    def waits(self) -> bool:
+        """Whether each event costs a draw."""
+        return self.copula is not None and self.copula.coupling == "waiting"
+
     def compiled(
         self, graph: Graph, stages: Stages, start: np.ndarray, stream: int
-    ) -> PoissonCounts | CopulaCounts:
+    ) -> PoissonCounts | CopulaCounts | Race | Inverted:
         dispersion = float(self.dispersion) if self.dispersion > 1e-100 else 0.0
         if self.copula is None:
             return PoissonCounts(dispersion)
+        felt = dispersion if dispersion > _UNFELT else 0.0
+        if not self.waits:
+            return Inverted(self.copula._compiled(graph), felt, deviate_table(felt))
+        if stream > 1 and (rounds := self.copula._in_lanes(graph)) is not None:
+            return Race(rounds, felt or None)
         return CopulaCounts(self.copula._compiled(graph), dispersion)
 
     def variance(self, rows: Rows, means: np.ndarray) -> np.ndarray:

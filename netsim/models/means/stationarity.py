@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from netsim.errors import InputError
-from netsim.estimation.neighbours import neighbour_means, stage_operator
+from netsim.estimation.neighbours import stage_operator
 from netsim.graphs.graph import Graph
 from netsim.graphs.stages import shared_weights
 
@@ -41,7 +41,9 @@ class LagMatrices(NamedTuple):
         # Usually every node shares the mean of its neighbours, and no system need be solved.
         remainder = 1 - own - network @ reached
         mean = offset / np.where(remainder == 0, 1, remainder)
-        error = offset + network @ neighbour_means(operator, mean[None])[:, 0] - (1 - own) * mean
+        stages = shared_weights(self.graph, len(network), self.weights)
+        heard = sum(b * (w @ mean) for b, w in zip(network, stages, strict=True))
+        error = offset + heard - (1 - own) * mean
         if np.abs(error).max() <= 1e-13 * np.abs(mean).max():
             return mean
         from scipy.sparse.linalg import gmres, spsolve
