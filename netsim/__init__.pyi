@@ -49,6 +49,9 @@ from .lab.store.summaries import size_adjusted_power as size_adjusted_power
 from .lab.store.summaries import size_verdict as size_verdict
 from .lab.study import Study as Study
 from .models.base import Model as Model
+from .models.endemic_epidemic.model import EndemicEpidemic as EndemicEpidemic
+from .models.endemic_epidemic.rate import Rate as Rate
+from .models.endemic_epidemic.result import EndemicEpidemicFit as EndemicEpidemicFit
 from .models.families.copulas import ClaytonCopula as ClaytonCopula
 from .models.families.copulas import GaussianCopula as GaussianCopula
 from .models.families.copulas import StudentCopula as StudentCopula

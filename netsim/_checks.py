@@ -121,3 +121,11 @@ def each(check: Check, or_single: Check | None = None) -> Check:
         return or_single(name, value)
 
     return checked
+
+
+def text(name: str, value: Any) -> str:
+    """The name of something."""
+    if not isinstance(value, str):
+        shown = f"a {type(value).__name__}" if np.ndim(value) else repr(value)
+        raise InputError(f"{name} must be given by name, not as {shown}")
+    return value

@@ -23,6 +23,8 @@ class Criteria(NamedTuple):
     bic: float
     qic: float
     scale: str
+    undefined: str = SINGULAR
+    """Why, if any is NaN."""
 
 
 def quasi(fit: Estimate, scale: str = "Poisson quasi-likelihood, without log Y!") -> Criteria:

@@ -1,6 +1,7 @@
 """What a conditional mean μ = response(η) and a family of laws about it must supply."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
@@ -18,6 +19,7 @@ from netsim.kernels.neighbours import Stages
 
 Coefficients: TypeAlias = Sequence[np.ndarray] | np.ndarray
 """For each term, an array of one value, or of one for each node."""
+_ONE = np.ones((1, 1))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +33,8 @@ class Mean:
     """Whether the regressors are of log(1 + Y)."""
     non_negative: bool = False
     """Whether coefficients and covariates must be at least 0, to keep the mean so."""
+    period: float | None = None
+    """The number of steps in a cycle of its season."""
 
     static: ClassVar[bool] = False
     """Whether η = D θ with a D that is free of θ. Such a mean starts from least squares."""
@@ -45,6 +49,61 @@ class Mean:
     def covariates(self) -> list[str]:
         """The names of those that it reads."""
         return [str(term.label) for term in self.terms if term.role == "covariate"]
+
+    def of_role(self, coefficients: Iterable[Any], role: str) -> list[Any]:
+        """The coefficients of the terms that have a role."""
+        return [c for term, c in zip(self.terms, coefficients, strict=False) if term.role == role]
+
+    def regressor(self, term: Term, inputs: Inputs, before: bool = False) -> np.ndarray:
+        """That of a term without a lag. It broadcasts to (time, node).
+
+        With ``before``, one that varies by time begins with a row for a simulation's burn-in: no
+        season, the trend at its start, and a covariate at its mean.
+        """
+        if term.role == "covariate":
+            return _begun(inputs.covariates[str(term.label)], before)
+        if term.role not in ("trend", "season"):
+            return _ONE
+        t = inputs.origin + np.arange(inputs.steps, dtype=float)[:, None]
+        if term.role == "trend":
+            return np.vstack([t[:1], t]) if before else t
+        wave, harmonic = getattr(np, str(term.label)[:3]), int(str(term.label)[3:])
+        values = wave(2 * np.pi * harmonic * t / (self.period or np.nan))
+        return np.vstack([[0.0], values]) if before else values
+
+    def log_offset(self, name: str, inputs: Inputs, before: bool = False) -> np.ndarray:
+        """The logarithm of a covariate that multiplies a rate."""
+        if (values := inputs.covariates[name]).min() <= 0:
+            node = np.unravel_index(values.argmin(), values.shape)[1]
+            where = f" at the node {str(inputs.graph.labels[node])!r}" * (values.shape[1] > 1)
+            raise InputError(
+                f"the offset {name!r} must be positive, and is {values.min():g}{where}: give the "
+                "factor itself, such as the population, and not its logarithm"
+            )
+        return _begun(np.log(values), before)
+
+    @cached_property
+    def harmonics(self) -> int:
+        """The highest in its seasons."""
+        return max((int(str(t.label)[3:]) for t in self.terms if t.role == "season"), default=0)
+
+    def check_period(self, times: float = np.inf) -> None:
+        """Refuse a season without a period that suits it and so many times."""
+        if not self.harmonics:
+            return
+        if self.period is None:
+            raise InputError(
+                "a season needs its period, and there are no dates to tell it: give period=, the "
+                "number of steps in a cycle, such as 52 for weeks"
+            )
+        if 2 * self.harmonics >= self.period:
+            most = math.ceil(self.period / 2) - 1
+            raise InputError(f"a period of {self.period:g} steps allows at most season={most}")
+        if times < self.period:
+            raise InputError(
+                f"{times:,} times are too few for a season with a period of {self.period:g}: "
+                "leave the season out, or give a shorter period="
+            )
 
     def operator(self, graph: Graph) -> Stages:
         """The weights behind its neighbour means."""
@@ -138,6 +197,10 @@ class Mean:
         """The largest sum of a node's absolute lag coefficients."""
         lagged = (np.abs(c) for term, c in zip(self.terms, coefficients, strict=True) if term.lag)
         return float(np.max(sum(lagged)))
+
+
+def _begun(values: np.ndarray, before: bool) -> np.ndarray:
+    return np.vstack([values.mean(axis=0), values]) if before and len(values) > 1 else values
 
 
 class Family:

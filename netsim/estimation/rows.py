@@ -4,6 +4,7 @@ Regressors are views of these. They are copied together only a block of times at
 takes little more memory than its data.
 """
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,12 +13,10 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.estimation.terms import Term
 from netsim.graphs.changing import ChangingGraph, graphs_at
 from netsim.graphs.graph import Graph
 
 _BLOCK_ROWS = 2**15  # small enough for a block to stay in cache between kernels
-_ONE = np.ones((1, 1))
 
 
 class Inputs(NamedTuple):
@@ -116,6 +115,12 @@ class Rows:
             self._by_lag[lag] = by_graph(self.neighbours, later or self.inputs.graph, self.own)
         return self._by_lag[lag]
 
+    def with_neighbours(self, neighbours: Callable[[Graph, np.ndarray], np.ndarray]) -> "Rows":
+        """The same rows with other means."""
+        rows = copy.copy(self)
+        vars(rows).update(neighbours=neighbours, _by_lag={})
+        return rows
+
     def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
         """An array over all times, as it stood ``lag`` steps before each row."""
         return values[self.first - lag : len(values) - lag]
@@ -123,12 +128,6 @@ class Rows:
     def past(self, lag: int, stage: int) -> np.ndarray:
         """Each row's own lag at stage 0, or else its neighbours' mean."""
         return self.lagged(self._means_for(lag)[stage - 1] if stage else self.own, lag)
-
-    def regressor(self, term: Term) -> np.ndarray:
-        """That of an intercept, a lag or a covariate. It broadcasts to (time, node)."""
-        if term.label is not None:
-            return at(self.inputs.covariates[term.label], slice(self.first, None))
-        return self.past(term.lag, term.stage) if term.lag else _ONE
 
     def spans(self) -> Iterator[slice]:
         """The times of each block."""

@@ -24,6 +24,8 @@ class Derivatives(NamedTuple):
     """The variance of e per unit of w under the model: σ² for least squares."""
     at: Any = None
     """The point. It may be the solver's last but one, a millionth of an error from the estimate."""
+    prior: Any = None
+    """For a penalised objective, the precision that it gives each parameter."""
 
 
 class Solution(NamedTuple):

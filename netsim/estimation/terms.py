@@ -44,6 +44,12 @@ def lag_terms(stages: Sequence[int], staged: bool) -> list[Term]:
     return terms if staged else sorted(terms, key=lambda term: -term.stage)
 
 
+def season_terms(harmonics: int, trend: bool) -> list[Term]:
+    """A trend, and then sin1, cos1, sin2 and so on."""
+    waves = (f"{wave}{k}" for k in range(1, harmonics + 1) for wave in ("sin", "cos"))
+    return [Term("trend")] * trend + [Term("season", label=wave) for wave in waves]
+
+
 class Layout:
     """The parameters of some terms on a number of nodes. Get one from `layout`."""
 

@@ -298,7 +298,9 @@ def _specifications(models: Any, panel: Panel) -> dict[str, _Specification]:
         to_forecast = {key: to_fit.pop(key) for key in _FORECAST_OPTIONS if key in to_fit}
         with _naming(str(name)):
             covariates = named_covariates(to_fit.pop("covariates", None))
-            recipe = Recipe.of(model_class(to_fit.pop("model", name)), to_fit, covariates)
+            recipe = Recipe.of(
+                model_class(to_fit.pop("model", name)), to_fit, covariates, panel.times
+            )
             specs[str(name)] = _Specification(recipe, recipe.inputs(panel, covariates), to_forecast)
     return specs
 

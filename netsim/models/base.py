@@ -35,6 +35,8 @@ class Option(NamedTuple):
     default: Any = None
     shown: bool = False
     """Whether another value makes it another model, which a summary then says."""
+    takes_none: bool = False
+    """Whether None is a value of its own, and not the default."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -157,6 +159,10 @@ class Model(Value):
     def _process(self) -> Process:
         raise NotImplementedError
 
+    def _fit_like(self) -> dict[str, Any]:
+        """The options of the fit that has this model's own terms, but for a nonlinear form."""
+        return {}
+
     @classmethod
     def _tidied(cls, options: dict[str, Any]) -> dict[str, Any]:
         """Checked options, once they are known to go together."""
@@ -177,6 +183,16 @@ class Model(Value):
     ) -> Self:
         """The model with a coefficient for each of an estimate's terms."""
         raise NotImplementedError
+
+
+def fit_like(model: Model) -> dict[str, Any]:
+    """The options of the linear fit that follows a model."""
+    return model._fit_like()
+
+
+def covariates_of(model: Any) -> tuple[str, ...]:
+    """The names of those that any model reads."""
+    return tuple(model._process.mean.covariates) if isinstance(model, Model) else ()
 
 
 def process_of(model: Model) -> Process:

@@ -1,6 +1,6 @@
 """Coefficients as users write them: a number, a list by lag, or a Series by node."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from netsim import _checks
 from netsim._checks import is_list, numbers
 from netsim._types import Coefficient
 from netsim.errors import InputError
+from netsim.graphs.graph import Graph
+from netsim.labelled.covariates import named_covariates
 from netsim.labelled.labels import as_labels, locate
 
 
@@ -50,3 +52,10 @@ def tidy_lags(ar: Any, network: Any, staged: bool) -> tuple[Any, Any]:
     if staged:
         return tuple(own), tuple(stages)
     return (own[0], stages[0][0]) if lags == 1 else (tuple(own), tuple(s[0] for s in stages))
+
+
+def with_node_columns(covariates: Any, wanted: Iterable[str], graph: Graph) -> Any:
+    """A user's covariates, with any that they lack and the graph's nodes have."""
+    named = named_covariates(covariates)
+    lacking = [name for name in wanted if name not in named and name in graph.nodes]
+    return named | dict(graph.nodes[lacking].items()) if lacking else covariates

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from netsim._checks import Seed
 from netsim._plain import plain
 from netsim._types import Covariates, GraphLike, SeriesLike
 from netsim.errors import ConvergenceWarning, warn
-from netsim.estimation.criteria import SINGULAR
 from netsim.estimation.rows import Inputs
 from netsim.graphs.graph import Graph
 from netsim.graphs.panel import Panel, align_series
@@ -85,17 +84,23 @@ class Fit:
         """The covariance of the estimates."""
         size = len(self._estimate.theta)
         _memory.require(40 * size**2, f"the covariance of {size:,} coefficients")
-        return pd.DataFrame(self._estimate.covariance.matrix(), self._index, self._index)
+        return pd.DataFrame(
+            self._estimate.covariance.matrix()[np.ix_(self._shown, self._shown)],
+            self._index,
+            self._index,
+        )
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals, as the columns ``lower`` and ``upper``."""
         ends = self._estimate.interval(_checks.number("level", level, 0, 1, strict=True))
-        return pd.DataFrame(np.transpose(ends), self._index, _TABLE[-2:])
+        return pd.DataFrame(np.transpose(ends)[self._shown], self._index, _TABLE[-2:])
 
     @cached_property
     def binding(self) -> tuple[str, ...]:
         """The constraints that the estimate lies on."""
-        return self._estimate.constraints.binding(self._estimate.theta, list(self._index))
+        return self._estimate.constraints.binding(
+            self._estimate.theta, self._estimate.regression.names
+        )
 
     @property
     def loglik(self) -> float:
@@ -167,7 +172,7 @@ class Fit:
             self._estimate.pvalues,
             *self._estimate.interval(0.95),
         ]
-        return pd.DataFrame(np.transpose(columns), self._index, _TABLE[:])
+        return pd.DataFrame(np.transpose(columns)[self._shown], self._index, _TABLE[:])
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain numbers, text, lists and dictionaries."""
@@ -177,7 +182,7 @@ class Fit:
             name: getattr(self._estimate.criteria, name) for name in ("loglik", "aic", "bic", "qic")
         }
         if np.isnan(found["bic"]):
-            warn(f"loglik, aic and bic are not defined: {SINGULAR}")
+            warn(f"loglik, aic and bic are not defined: {self._estimate.criteria.undefined}")
         return plain({"model": self._bare.recipe.model.kind, **self._bare.recipe.shape, **found})
 
     def forecast(
@@ -273,15 +278,20 @@ class Fit:
 
     @cached_property
     def _index(self) -> pd.Index:
-        return pd.Index(self._estimate.regression.names, name="parameter")
+        return pd.Index(self._estimate.regression.names, name="parameter")[self._shown]
+
+    @cached_property
+    def _shown(self) -> np.ndarray:
+        """The parameters, without any random intercepts."""
+        return np.flatnonzero(~self._estimate.layout.has_role("random"))
 
     def _criterion(self, name: str) -> float:
         if np.isnan(value := getattr(self._estimate.criteria, name)):
-            warn(f"{name} is not defined: {SINGULAR}")
+            warn(f"{name} is not defined: {self._estimate.criteria.undefined}")
         return float(value)
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, self._index, name=name, copy=True)
+        return pd.Series(values[self._shown], self._index, name=name, copy=True)
 
     def _by_row(self, values: np.ndarray) -> "xr.DataArray":
         return labelled(values.copy(), self._bare.times[self._bare.rows.first :], self.graph.labels)
@@ -290,18 +300,23 @@ class Fit:
 class Fittable(Model):
     """A model that can be estimated."""
 
+    _result: ClassVar[type[Fit]] = Fit
+
     @classmethod
     def fit(cls, series: SeriesLike, graph: GraphLike, **options: Any) -> Fit:
         """Estimate the model from a series on a graph."""
         covariates = named_covariates(options.pop("covariates", None))
-        recipe = Recipe.of(cls, options, covariates)
-        return warned(fit_panel(recipe, align_series(series, graph), covariates))
+        panel = align_series(series, graph)
+        return warned(
+            fit_panel(Recipe.of(cls, options, covariates, panel.times), panel, covariates)
+        )
 
 
 def fit_panel(recipe: Recipe, panel: Panel, covariates: Mapping[str, Any] | Inputs) -> Fit:
     """Fit, without a warning. `Inputs` are taken as they are."""
     inputs = covariates if isinstance(covariates, Inputs) else recipe.inputs(panel, covariates)
-    return Fit(Fitted(recipe, panel.times, recipe.estimate(panel, inputs)))
+    result = cast(type[Fittable], recipe.model)._result
+    return result(Fitted(recipe, panel.times, recipe.estimate(panel, inputs)))
 
 
 def warned(fit: Fit) -> Fit:

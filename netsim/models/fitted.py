@@ -95,7 +95,9 @@ class Fitted:
             raise InputError(
                 f"{type(model).__name__} has no copula or dispersion: they are for PNAR and NGNAR"
             )
-        chosen = self.dispersion if dispersion == "auto" else dispersion
+        chosen = (
+            self.dispersion if dispersion == "auto" else dispersion or vars(model)["dispersion"]
+        )
         return model.replace(copula=copula, dispersion=chosen)
 
     def sampler(

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from netsim.errors import InputError
 from netsim.estimation import criteria, egls
 from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Squares
 from netsim.models.additive import AdditiveModel
-from netsim.models.autoregression import STAGED
+from netsim.models.means.forms import Nonlinear
+from netsim.models.options import NONLINEAR, STAGED
 
 _OLS = Estimator("least squares", Squares, criteria.log_determinant, small_sample=True)
 
@@ -37,7 +39,7 @@ class GNAR(AdditiveModel):
         One for each lag. An item may be a Series by node.
     network : list of lists
         For each lag, a coefficient for each stage.
-    intercept, effects, weights, sigma, dof
+    intercept, effects, nonlinear, weights, season, period, trend, sigma, dof
         As in `NAR`.
 
     References
@@ -45,11 +47,19 @@ class GNAR(AdditiveModel):
     Knight, Leeming, Nason and Nunes (2020), doi:10.18637/jss.v096.i05.
     """
 
+    nonlinear: Nonlinear | None = None
+
     kind: ClassVar[str] = "gnar"
     _fits_intercept: ClassVar[bool] = False
-    _options: ClassVar = STAGED | {"cov": STAGED["cov"]._replace(default="classical")}
+    _options: ClassVar = NONLINEAR | STAGED | {"cov": STAGED["cov"]._replace(default="classical")}
     _estimators: ClassVar = {
         "ols": _OLS,
         "egls": _weighted("generalised least squares", False),
         "egls_diagonal": _weighted("least squares weighted by node", True),
     }
+
+    @classmethod
+    def _tidied(cls, options: dict[str, Any]) -> dict[str, Any]:
+        if options["nonlinear"] is not None and options["method"] != "ols":
+            raise InputError("a nonlinear form is fitted by method='ols'")
+        return super()._tidied(options)

@@ -12,9 +12,10 @@ from netsim.estimation import criteria, thinning
 from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Poisson, Squares
 from netsim.estimation.terms import Term
-from netsim.models.autoregression import STAGED, Autoregression
+from netsim.models.autoregression import Autoregression
 from netsim.models.families.thinning import Thinned
 from netsim.models.means.linear import Linear
+from netsim.models.options import STAGED
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,8 +7,8 @@ from netsim.estimation import criteria
 from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Squares
 from netsim.models.additive import AdditiveModel
-from netsim.models.autoregression import NONLINEAR, OPTIONS
 from netsim.models.means.forms import Nonlinear
+from netsim.models.options import NONLINEAR, OPTIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,7 +23,7 @@ class NAR(AdditiveModel):
 
     Parameters
     ----------
-    intercept, network, ar, effects, nonlinear, weights
+    intercept, network, ar, effects, nonlinear, weights, season, period, trend
         As in `PNAR`.
     sigma : float or Series
         The noise's standard deviation.

@@ -13,9 +13,10 @@ from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Poisson, Squares
 from netsim.estimation.responses import CODES, Response
 from netsim.estimation.terms import Term
-from netsim.models.autoregression import STAGED
 from netsim.models.base import Option
+from netsim.models.means.forms import Nonlinear
 from netsim.models.means.linear import Linear
+from netsim.models.options import NONLINEAR, STAGED
 from netsim.models.poisson import PoissonModel
 
 
@@ -40,8 +41,8 @@ class NGNAR(PoissonModel):
         coefficient makes the series explode sooner or later.
     softness : float
         The c of softplus.
-    copula, dispersion
-        As in `PNAR`.
+    copula, dispersion, nonlinear, season, period, trend, offset
+        As in `PNAR`. A nonlinear form needs the identity, and an offset exp.
 
     References
     ----------
@@ -51,11 +52,13 @@ class NGNAR(PoissonModel):
 
     response: ResponseName = "softplus"
     softness: float = 1.0
+    nonlinear: Nonlinear | None = None
 
     kind: ClassVar[str] = "ngnar"
     _options: ClassVar = {
         "response": Option(_checks.one_of(CODES), shown=True),
         "softness": Option(partial(_checks.number, low=0, strict=True), shown=True),
+        **NONLINEAR,
         **STAGED,
     }
     _estimators: ClassVar = {

@@ -6,16 +6,15 @@ from typing import Any, ClassVar, get_args
 
 from netsim import _checks
 from netsim._types import Link
-from netsim.errors import InputError
 from netsim.estimation import criteria
 from netsim.estimation.estimate import Estimator
 from netsim.estimation.losses import Poisson
 from netsim.estimation.responses import Response
 from netsim.estimation.terms import Term
-from netsim.models.autoregression import NONLINEAR, OPTIONS
 from netsim.models.base import Option
 from netsim.models.means.forms import Nonlinear
 from netsim.models.means.linear import Linear
+from netsim.models.options import NONLINEAR, OPTIONS, flag_or
 from netsim.models.poisson import PoissonModel
 
 
@@ -42,6 +41,13 @@ class PNAR(PoissonModel):
     link : {"identity", "log"}
         With ``"log"``, log λ is the same form in log(1 + Y), and signs are free.
     nonlinear : InterceptDrift, SmoothTransition or Threshold, optional
+    feedback, feedback_network : float
+        What multiplies the node's own last λ, and the mean of its neighbours'. Under the log link
+        they multiply log λ.
+    season, period, trend, offset : optional
+        Under the log link: the coefficients ``{"sin1": ..., "cos1": ..., "sin2": ...}`` of the
+        harmonics of ``period`` steps, the change in each step, and the name of a covariate that
+        multiplies λ.
     copula : GaussianCopula, StudentCopula or ClaytonCopula, optional
         Joins the nodes within a step. By default they are independent.
     dispersion : float
@@ -56,20 +62,27 @@ class PNAR(PoissonModel):
 
     link: Link = "identity"
     nonlinear: Nonlinear | None = None
+    feedback: float = 0.0
+    feedback_network: float = 0.0
 
     kind: ClassVar[str] = "pnar"
-    _options: ClassVar = (
-        {"link": Option(_checks.one_of(get_args(Link)), shown=True)} | NONLINEAR | OPTIONS
-    )
+    _options: ClassVar = {
+        "link": Option(_checks.one_of(get_args(Link)), shown=True),
+        "feedback": Option(flag_or("network"), False, shown=True),
+        **NONLINEAR,
+        **OPTIONS,
+    }
     _estimators: ClassVar = {"qmle": Estimator("quasi-maximum likelihood", Poisson, criteria.quasi)}
 
     def __post_init__(self) -> None:
         _checks.choice("link", self.link, get_args(Link))
+        self._set(
+            **{n: _checks.number(n, getattr(self, n)) for n in ("feedback", "feedback_network")}
+        )
         super().__post_init__()
 
     @classmethod
     def _linear(cls, terms: tuple[Term, ...], settings: Mapping[str, Any], **shape: Any) -> Linear:
-        if (logged := settings["link"] == "log") and settings["nonlinear"] is not None:
-            raise InputError("nonlinear forms are not defined for link='log'")
+        logged = settings["link"] == "log"
         response = Response("exp" if logged else "identity")
         return super()._linear(terms, settings, response=response, logged=logged)

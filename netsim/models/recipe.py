@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netsim import _checks, _memory
 from netsim.errors import InputError
@@ -15,7 +16,9 @@ from netsim.estimation.regression import Regression
 from netsim.estimation.rows import Inputs, kept_rows
 from netsim.graphs.panel import Panel
 from netsim.labelled.covariates import align_covariates
+from netsim.labelled.times import steps_per_year
 from netsim.models.base import Model, Option
+from netsim.models.coefficients import with_node_columns
 from netsim.models.simulation import check_counts
 
 
@@ -42,17 +45,29 @@ class Recipe:
 
     @classmethod
     def of(
-        cls, model: type[Model], given: Mapping[str, Any], covariates: Iterable[str] = ()
+        cls,
+        model: type[Model],
+        given: Mapping[str, Any],
+        covariates: Iterable[str] = (),
+        times: pd.Index | None = None,
     ) -> "Recipe":
-        """Check keywords, where None stands for the default."""
-        known, given = fit_options(model), {n: v for n, v in given.items() if v is not None}
+        """Check keywords, where None stands for the default. ``times`` may tell the period."""
+        known = fit_options(model)
+        given = {
+            n: v for n, v in given.items() if v is not None or (n in known and known[n].takes_none)
+        }
         if unknown := [name for name in given if name not in known]:
             advice = _checks.hint(unknown[0], known) or f" (it has {_checks.listing(known, 20)})"
             if owners := model._elsewhere.get(unknown[0]):
                 advice = f": it is for {owners}"
             raise InputError(f"a fit of {model.__name__} has no option {unknown[0]!r}{advice}")
         options = {n: o.check(n, given[n]) if n in given else o.default for n, o in known.items()}
-        return cls(model, model._tidied(options), tuple(covariates))
+        recipe = cls(model, model._tidied(options), tuple(covariates))
+        if recipe.mean.harmonics and recipe.mean.period is None and times is not None:
+            dated = {**recipe.options, "period": steps_per_year(times)}
+            recipe = cls(model, dated, recipe.covariates)
+        recipe.mean.check_period()
+        return recipe
 
     def ordered(self, stages: tuple[int, ...], first: int = 0) -> "Recipe":
         """The same with other lags, each reaching so many stages."""
@@ -76,10 +91,10 @@ class Recipe:
     def inputs(self, panel: Panel, covariates: Any) -> Inputs:
         """A user's covariates in the panel's order. One may be missing where no row needs it."""
         (values, times, graph), lags, aligned = panel, len(self.mean.stages), {}
-        if self.covariates:
+        if read := self.mean.covariates:
             needed, kept = np.zeros(values.shape, bool), kept_rows(values, lags)
             needed[lags:] = True if kept is None else kept
-            read = self.mean.covariates
+            covariates = with_node_columns(covariates, read, graph)
             aligned = align_covariates(covariates, graph.labels, times, only=read, needed=needed)
         return Inputs.at(graph, times, aligned)
 
@@ -96,6 +111,7 @@ class Recipe:
                 f"no coefficient can be estimated from a series that is always {low:g}"
             )
         mean.check(inputs)
+        mean.check_period(len(values))
         if not (edges := np.diff(mean.operator(graph).starts[:: graph.n_nodes])).all():
             stage = edges.argmin()
             cause = (

@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 from netsim import _checks
+from netsim.models.endemic_epidemic.model import EndemicEpidemic
 from netsim.models.fit import Fittable
 from netsim.models.gnar import GNAR
 from netsim.models.gnari import GNARI
@@ -12,7 +13,9 @@ from netsim.models.pnar import PNAR
 
 Kind: TypeAlias = str | type[Fittable]
 """A model's class, or its ``kind``."""
-MODELS: dict[str, type[Fittable]] = {model.kind: model for model in (PNAR, NAR, GNAR, GNARI, NGNAR)}
+MODELS: dict[str, type[Fittable]] = {
+    model.kind: model for model in (PNAR, NAR, GNAR, GNARI, NGNAR, EndemicEpidemic)
+}
 
 
 def model_class(model: Any) -> type[Fittable]:

@@ -20,7 +20,7 @@ from netsim.kernels.noise import AdditiveNoise
 from netsim.kernels.random import seed_state
 from netsim.labelled.covariates import align_covariates
 from netsim.labelled.series import last_rows
-from netsim.models.coefficients import on_nodes
+from netsim.models.coefficients import on_nodes, with_node_columns
 from netsim.models.streams import checked_stream
 
 Sampler: TypeAlias = Callable[[np.random.Generator], np.ndarray]
@@ -56,7 +56,7 @@ class Process(NamedTuple):
             raise InputError(
                 "covariates need their coefficients: give the model effects={name: ...}"
             )
-        times = pd.RangeIndex(steps)
+        times, covariates = pd.RangeIndex(steps), with_node_columns(covariates, read, graph)
         aligned = align_covariates(covariates, graph.labels, times, only=read, any_times=True)
         return Inputs.at(graph, times, aligned)
 

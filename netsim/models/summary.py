@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.estimation.criteria import SINGULAR
 from netsim.models.fitted import Fitted
 
 _ERRORS = {"robust": "robust (sandwich, clustered by time)", "classical": "classical (model-based)"}
@@ -51,9 +50,9 @@ def _estimates(fit: Fitted, table: pd.DataFrame) -> Iterator[str]:
     folded = [
         (term.name, places)
         for term, places in zip(layout.terms, layout.places, strict=True)
-        if term.per_node and len(places) > _MOST_NODES
+        if term.per_node and len(places) > _MOST_NODES and term.role != "random"
     ]
-    shown = table.drop(table.index[[j for _, places in folded for j in places]])
+    shown = table.drop([fit.estimate.regression.names[j] for _, places in folded for j in places])
     if len(shown):
         digits = {"p-value": lambda p: "<1e-99" if p < 1e-99 else f"{p:.3g}"}
         yield shown.to_string(
@@ -74,7 +73,7 @@ def _caveats(fit: Fitted, binding: tuple[str, ...]) -> Iterator[str]:
         if (more := len(binding) - _MOST_BINDING) > 0:
             yield f"  and {more:,} more"
     if np.isnan(fit.estimate.criteria.bic):
-        yield f"AIC and BIC are not defined: {SINGULAR}."
+        yield f"AIC and BIC are not defined: {fit.estimate.criteria.undefined}."
     if fit.recipe.options.get("nonlinear") is not None:
         yield "These p-values do not test linearity: use linearity_test on the linear fit."
     if fit.model.counts:

@@ -9,6 +9,7 @@ from netsim.kernels.elementary import exp, fma, log, log1p
 from netsim.kernels.jit import Floats, inline, variant
 from netsim.kernels.lanes import copy
 from netsim.kernels.loop import Step, fill_mean
+from netsim.kernels.neighbours import stage_mean
 
 IDENTITY, EXP, SOFTPLUS, RELU = range(4)
 NO_GATE, DRIFT, SMOOTH, THRESHOLD = range(4)
@@ -31,7 +32,9 @@ class Lagged(NamedTuple):
     gated_offset: Floats
     """(node): α0"""
     gated_lags: Floats
-    """(lag, 2): α2 and α1"""
+    """(lag, 1 + stage): α2 and α1"""
+    feedback: tuple[float, float]
+    """What multiplies the last η, and its neighbour mean."""
 
 
 # Products are fused with sums on every processor. A sampler may change its method at a round
@@ -39,7 +42,7 @@ class Lagged(NamedTuple):
 
 
 @inline
-def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
+def add_scaled(total: Floats, factor: float, values: Floats) -> None:
     for i in range(total.size):
         total[i] = fma(factor, values[i], total[i])
 
@@ -51,7 +54,7 @@ def _add_products(total: Floats, factors: Floats, values: Floats) -> None:
 
 
 @inline
-def _fill_gate(kind: int, gamma: float, x: Floats, gate: Floats) -> None:
+def fill_gate(kind: int, gamma: float, x: Floats, gate: Floats) -> None:
     if kind == THRESHOLD:
         for i in range(x.size):
             gate[i] = x[i] <= gamma
@@ -83,13 +86,20 @@ def _fill_lagged(model: Lagged, step: Step, row: int, linear: bool) -> None:
     for lag in range(slots.size):
         _add_products(eta, model.ar[lag], recent[slots[lag], 0])
         for stage in range(model.network.shape[1]):
-            _add_scaled(eta, model.network[lag, stage], recent[slots[lag], 1 + stage])
+            add_scaled(eta, model.network[lag, stage], recent[slots[lag], 1 + stage])
     if model.gate != NO_GATE and not linear:
         copy(model.gated_offset, change)
         for lag in range(slots.size):
-            for side in range(2):
-                _add_scaled(change, model.gated_lags[lag, side], recent[slots[lag], side])
-        _fill_gate(model.gate, model.gamma, recent[slots[model.delay - 1], 1], gate)
+            for side in range(model.gated_lags.shape[1]):
+                add_scaled(change, model.gated_lags[lag, side], recent[slots[lag], side])
+        fill_gate(model.gate, model.gamma, recent[slots[model.delay - 1], 1], gate)
         _add_products(eta, gate, change)
+    own, network = model.feedback
+    if network:
+        stage_mean(step.stages, 0, step.memory, step.tally, change)
+        add_scaled(eta, network, change)
+    if own or network:
+        add_scaled(eta, own, step.memory)
+        copy(eta, step.memory)
     if model.response != IDENTITY:
         _respond(model.response, model.softness, eta, change)

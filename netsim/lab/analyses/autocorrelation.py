@@ -16,8 +16,8 @@ from netsim.lab.analyses.base import Analysis
 from netsim.lab.analyses.fit import Fit
 from netsim.lab.analyses.fitting import DRAWS, NOISE, converged, fitter
 from netsim.lab.replicate.cell import Cell, Sample
-from netsim.models.autoregression import LAGS
 from netsim.models.families.copulas import Copula
+from netsim.models.options import LAGS
 
 
 def _fit(name: str, value: Any) -> Any:

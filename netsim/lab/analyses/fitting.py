@@ -2,13 +2,23 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import pandas as pd
 
 from netsim import _checks, limits
 from netsim._checks import Check, at_least, each, one_of, whole
-from netsim._types import Cov, Link, Numbers, PerNode, ResponseName, Weights
+from netsim._types import (
+    Cov,
+    FamilyName,
+    Fed,
+    Link,
+    Neighbours,
+    Numbers,
+    PerNode,
+    ResponseName,
+    Weights,
+)
 from netsim._value import Value
 from netsim.errors import InputError
 from netsim.estimation.rows import Inputs
@@ -17,9 +27,13 @@ from netsim.lab.analyses.base import Analysis
 from netsim.lab.replicate.cell import Cell, Sample
 from netsim.lab.settings.kinds import COPULAS, FIELDS, FITTED
 from netsim.lab.settings.spec import check_keys, field_names
-from netsim.models.autoregression import LAGS, OPTIONS, STAGES
-from netsim.models.base import Model, process_of
+from netsim.models.base import Model, fit_like, process_of
+from netsim.models.endemic_epidemic.model import EndemicEpidemic
+from netsim.models.endemic_epidemic.rate import Rate, as_rate
 from netsim.models.fit import fit_panel
+from netsim.models.means.components import PARTS
+from netsim.models.options import LAGS, OPTIONS, STAGES
+from netsim.models.pnar import PNAR
 from netsim.models.recipe import Recipe, fit_options
 
 
@@ -38,12 +52,6 @@ def _model(name: str, value: Any) -> str:
     return _checks.choice(name, named, FITTED)
 
 
-def _name(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{name} must be given by name, not as {value!r}")
-    return value
-
-
 def _copula(name: str, value: Any) -> Any:
     if type(value) not in COPULAS.values():
         raise InputError(f"{name} must be a copula, not {value!r}")
@@ -59,11 +67,14 @@ GRID: dict[str, Check] = {"delay": LAGS, "grid": each(_checks.number, _grid_size
 NOISE: dict[str, Check] = {"copula": _copula, "dispersion": at_least(0)}
 FITTING: dict[str, Check] = {
     **{name: option.check for name, option in OPTIONS.items()},
+    **{n: fit_options(EndemicEpidemic)[n].check for n in ("family", "neighbours", "power_law")},
+    **dict.fromkeys(PARTS, lambda name, value: as_rate(name, value) or False),
+    "feedback": fit_options(PNAR)["feedback"].check,
     "model": _model,
     "stages": each(STAGES),
     "order": STAGES,
     "softness": _checks.number,
-    "covariates": each(_name),
+    "covariates": each(_checks.text),
 }
 DRAWS: dict[str, Check] = {"draws": whole(1, lambda: limits.DRAWS)}
 
@@ -84,11 +95,24 @@ class Fitting(Analysis):
     cov: Cov | None = None
     per_node: PerNode | None = None
     stationary: bool | None = None
+    season: int | None = None
+    period: float | None = None
+    trend: bool | None = None
+    offset: str | None = None
+    feedback: Fed | None = None
+    endemic: Rate | Literal[False] | None = None
+    ar: Rate | Literal[False] | None = None
+    network: Rate | Literal[False] | None = None
+    family: FamilyName | None = None
+    neighbours: Neighbours | None = None
+    power_law: int | None = None
 
     _checked: ClassVar[dict[str, Check]] = FITTING
 
     def _covariates(self) -> Iterable[str]:
-        return self.covariates or ()
+        rates = [rate for rate in (self.endemic, self.ar, self.network) if rate]
+        named = [self.offset, *(name for rate in rates for name in (rate.offset, *rate.covariates))]
+        return [*(self.covariates or ()), *filter(None, named)]
 
     def _own_options(self) -> dict[str, Any]:
         """Keywords of ``fit`` that a subclass adds."""
@@ -107,7 +131,12 @@ class Fitting(Analysis):
         if cls.kind in FIELDS:
             check_keys(given, ("order", "weights"), f"a fit of {cls.__name__}")
         options = _inherited(cell, cls, given) | given
-        return cls, {name: value for name, value in options.items() if value is not None}
+        options = {name: value for name, value in options.items() if value is not None}
+        if cls.kind not in FIELDS:  # an offset, or a rate, may name more covariates
+            named = options.pop("covariates", ())
+            if read := Recipe.of(cls, options, named).mean.covariates:
+                options["covariates"] = tuple(read)
+        return cls, options
 
     def _fitter(self, cell: Cell) -> Callable[..., Any]:
         """``fit(sample, steps=None)``, of the first ``steps`` rows, shared between analyses."""
@@ -137,16 +166,20 @@ def _inherited(cell: Cell, cls: Any, given: dict[str, Any]) -> dict[str, Any]:
     source = cell.model
     if not isinstance(source, Model):
         return {name: getattr(source, name, None) for name in ("weights", "order")}
-    found: dict[str, Any] = {
-        "weights": getattr(source, "weights", None),
-        "covariates": cell.effects or None,
-    }
+    found, known = fit_like(source), fit_options(cls)
+    if source.kind != cls.kind or given.keys() & {"link", "response"}:
+        found = {
+            name: found.get(name)
+            for name in ("weights", "season", "period", "trend")
+            if name in known
+        }
+    if "season" in given:
+        found = {name: value for name, value in found.items() if name not in PARTS or not value}
+    if EndemicEpidemic.kind in (source.kind, cls.kind):
+        return found if source.kind == cls.kind else {"period": found["period"]}
+    found["covariates"] = tuple(source.effects or ())  # type: ignore[attr-defined]
     if not given.keys() & {"lags", "stages"}:
-        found |= (
-            {"stages": source.stages} if "stages" in fit_options(cls) else {"lags": source.lags}
-        )
-    if source.kind == cls.kind and not given.keys() & {"link", "response"}:
-        found |= {name: getattr(source, name, None) for name in ("link", "response", "softness")}
+        found |= {"stages": source.stages} if "stages" in known else {"lags": source.lags}
     roles = {term.role for term in process_of(source).mean.terms if term.per_node}
     if roles := roles & {term.role for term in Recipe.of(cls, {}).mean.terms}:
         found["per_node"] = roles.pop() if len(roles) == 1 else True

@@ -10,7 +10,7 @@ from netsim.inference.selection import CRITERIA, select
 from netsim.lab.analyses.base import Row, along, need_series
 from netsim.lab.analyses.fitting import FITTING, Fitting, converged
 from netsim.lab.replicate.cell import Cell, Column, Sample
-from netsim.models.autoregression import LAGS, STAGES
+from netsim.models.options import LAGS, STAGES
 from netsim.models.recipe import Recipe
 
 

@@ -23,6 +23,7 @@ from netsim.lab.settings.grid import Grid, case_identity
 from netsim.lab.settings.spec import Spec, as_json, as_tables, check_keys, digest, kind_of, located
 from netsim.lab.store.results import BOOKKEEPING_BYTES, COPIES, Results
 from netsim.lab.versions import library_versions, newest_rules
+from netsim.models.base import covariates_of
 
 VARIABLE = ("graph", "graph_draw", "model", "steps", "burn_in", "start", "covariates", "analyses")
 """The settings that a sweep or a case may change."""
@@ -188,7 +189,7 @@ class Design:
             raise InputError("graph_draw needs a graph that is not drawn yet, such as an SBM")
         graph_key = digest("graph", settings["seed"], graph_id, draw)
         timing = [] if steps is None else [steps, burn_in, as_json(start)]
-        used = isinstance(model, UserModel) or getattr(model, "effects", None)
+        used = isinstance(model, UserModel) or covariates_of(model)
         data_key = digest("data", graph_key, model_id, timing, covariates_id if used else None)
         tables = settings["analyses"]
         if not isinstance(tables, dict):

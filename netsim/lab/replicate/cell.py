@@ -14,6 +14,7 @@ from netsim.graphs.graph import Graph
 from netsim.lab.replicate.streams import Stream
 from netsim.lab.settings.generators import UserModel
 from netsim.labelled.covariates import align_covariates, named_covariates
+from netsim.models.base import covariates_of
 from netsim.models.simulation import sampler
 
 Column: TypeAlias = str | tuple[str, str, Any]
@@ -58,7 +59,7 @@ class Cell:
     @property
     def effects(self) -> tuple[str, ...]:
         """The names of the covariates in the model."""
-        return tuple(getattr(self.model, "effects", None) or ())
+        return covariates_of(self.model)
 
     @property
     def is_null(self) -> bool:

@@ -5,7 +5,7 @@ autoregression* (arXiv 2202.03852).
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -43,8 +43,16 @@ class Nonlinear(Value):
     def _alphas(self) -> tuple[float, ...]:
         return _checks.numbers("alpha", getattr(self, "alpha", ()))
 
-    def _check(self, lags: int) -> None:
-        """Refuse an α of the wrong length."""
+    def _on_parts(self) -> tuple[int, float, int, tuple[float, float, float]]:
+        """Its gate, and the α of an endemic, a neighbour and an own component."""
+        alphas = self._alphas or (1.0,)
+        if len(alphas) != len(self._gated) or min(alphas) < -1:
+            parts = "the neighbours' part" if len(self._gated) == 1 else "endemic, network and ar"
+            raise InputError(f"alpha needs {len(self._gated)} value(s) of at least -1, for {parts}")
+        by_role = dict(zip(self._gated, alphas, strict=True))
+        endemic, network, ar = (by_role.get(role, 0.0) for role in ("intercept", "network", "ar"))
+        gamma = float(grids.past_rounding(self.gamma)) if self.kind == "threshold" else self.gamma
+        return self._code, gamma, self.delay, (endemic, network, ar)
 
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:
@@ -102,7 +110,7 @@ class SmoothTransition(Nonlinear):
     Parameters
     ----------
     alpha : float or list of float
-        One value for each lag. The model is linear when all are 0.
+        One value for each network coefficient. The model is linear when all are 0.
     gamma : float
         At least 0.
     delay : int
@@ -118,10 +126,6 @@ class SmoothTransition(Nonlinear):
         super().__post_init__()
         _checks.number("gamma", self.gamma, 0)
         self._set(alpha=self._alphas[0] if len(self._alphas) == 1 else self._alphas)
-
-    def _check(self, lags: int) -> None:
-        if len(self._alphas) != lags:
-            raise InputError(f"alpha needs one value for each of {lags} lags, not {self.alpha}")
 
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:
@@ -141,7 +145,8 @@ class Threshold(Nonlinear):
     Parameters
     ----------
     alpha : list of float
-        The intercept, the network lags and the own lags. The model is linear when all are 0.
+        One for the intercept and each lag coefficient, in the order of the model's ``params``.
+        The model is linear when all are 0.
     gamma : float
         The threshold.
     delay : int
@@ -157,18 +162,21 @@ class Threshold(Nonlinear):
         super().__post_init__()
         self._set(alpha=self._alphas)
 
-    def _check(self, lags: int) -> None:
-        if len(self._alphas) != 2 * lags + 1:
-            raise InputError(
-                f"alpha needs {2 * lags + 1} values (the intercept, {lags} for the network and "
-                f"{lags} for own lags), not {len(self._alphas)}"
-            )
-
     @staticmethod
     def _gate(x: np.ndarray, gamma: float) -> np.ndarray:
         return x <= grids.past_rounding(gamma)
 
     _grid = staticmethod(grids.threshold_grid)
+
+
+def checked_form(form: Any, lags: int) -> Nonlinear:
+    """A form whose delay is among a model's lags."""
+    if not isinstance(form, Nonlinear):
+        raise InputError(
+            f"nonlinear must be an InterceptDrift, SmoothTransition or Threshold, not {form!r}"
+        )
+    _checks.integer("delay", form.delay, 1, lags)
+    return form
 
 
 FORMS: dict[str, type[Nonlinear]] = {

@@ -1,12 +1,13 @@
 """A linear mean plus gate(x; γ) times some of its regressors. Given γ, it is linear again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from netsim.errors import InputError
 from netsim.estimation.constraints import Constraints
 from netsim.estimation.mean import Coefficients
 from netsim.estimation.rows import Block, Inputs, Rows, at
@@ -21,6 +22,10 @@ from netsim.models.means.linear import Linear
 def gated(linear: Linear, form: type[Nonlinear], delay: int, varies: bool = True) -> "Gated":
     """A linear mean with a form. A drift scales the intercept, and each other form has its α."""
     sources = tuple(j for j, term in enumerate(linear.terms) if term.role in form._gated)
+    if not max(linear.stages):
+        raise InputError("a nonlinear form depends on the neighbours, so it needs a stage")
+    if not sources:
+        raise InputError("there is no intercept to drift: use NAR, or give GNAR an intercept")
     alphas = [Term("alpha", label=linear.terms[j].name, part="alpha") for j in sources]
     terms = (*linear.terms, *alphas * (form is not InterceptDrift), Term("gamma"))
     shape = {f.name: getattr(linear, f.name) for f in fields(linear) if f.name != "terms"}
@@ -47,8 +52,8 @@ class Gated(Linear):
         """The static mean with γ given."""
         return replace(self, terms=self.terms[:-1], given=gamma)
 
-    def regressors(self, rows: Rows) -> list[np.ndarray]:
-        linear = [rows.regressor(term) for term in self.terms if term.role != "alpha"]
+    def regressors(self, rows: Rows, terms: Iterable[Term] = ()) -> list[np.ndarray]:
+        linear = super().regressors(rows, [term for term in self.terms if term.role != "alpha"])
         gate = self.form._gate(rows.past(self.delay, 1), float(self.given or 0))
         added = [gate * linear[j] for j in self.sources]
         return added + linear[1:] if self.form is InterceptDrift else linear + added
@@ -102,12 +107,10 @@ class Gated(Linear):
         """True if the lags contract in both the linear regime and the farthest from it."""
         if self.is_linear(coefficients):
             return super().is_stationary(coefficients, graph)
-        (own, network, *_), (offset, change) = (
-            self.lags(coefficients, graph),
-            self._change(coefficients),
-        )
-        ends = np.array([np.column_stack([ar, network[:, 0]]) for ar in (own.min(1), own.max(1))])
-        far, gamma = ends + change, coefficients[-1][0]
+        own, network, *_ = self.lags(coefficients, graph)
+        ends = np.array([np.column_stack([ar, network]) for ar in (own.min(1), own.max(1))])
+        (offset, change), gamma = self._change(coefficients), coefficients[-1][0]
+        far = ends + change
         if self.form is InterceptDrift:
             at_zero = np.abs(network[self.delay - 1, 0] - offset * gamma).max()
             far[:, self.delay - 1, 1] = at_zero if gamma >= -1 else np.inf
@@ -115,7 +118,7 @@ class Gated(Linear):
 
     def _change(self, coefficients: Coefficients) -> tuple[np.ndarray, np.ndarray]:
         """What the gate multiplies: α0 by node, and by lag the own and network coefficients."""
-        offset, lags = np.zeros(1), np.zeros((len(self.stages), 2))
+        offset, lags = np.zeros(1), np.zeros((len(self.stages), 1 + max(self.stages)))
         alphas = self.of_role(coefficients, "alpha") or coefficients
         for term, alpha in zip((self.terms[j] for j in self.sources), alphas, strict=False):
             if term.lag:

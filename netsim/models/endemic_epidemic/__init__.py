@@ -1,0 +1,1 @@
+"""The endemic-epidemic model: its rates, its estimator and what its fit adds."""
