@@ -5,6 +5,7 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import ExplosionError as ExplosionError
 from .errors import InputError as InputError
+from .errors import ModelWarning as ModelWarning
 from .graphs.graph import Graph as Graph
 from .inference.bootstrap import BootstrapResult as BootstrapResult
 from .inference.bootstrap import parametric_bootstrap as parametric_bootstrap
@@ -12,6 +13,7 @@ from .inference.diagnostics import ResidualCheck as ResidualCheck
 from .inference.diagnostics import check_residuals as check_residuals
 from .inference.farber import FarberResult as FarberResult
 from .inference.farber import farber_test as farber_test
+from .inference.fit_checks import check_fit as check_fit
 from .inference.linearity import LinearityResult as LinearityResult
 from .inference.linearity import linearity_test as linearity_test
 from .inference.ljung_box import LjungBoxResult as LjungBoxResult

@@ -21,6 +21,10 @@ class ConvergenceWarning(UserWarning):
     """An estimator stopped before it reached an optimum."""
 
 
+class ModelWarning(UserWarning):
+    """A test may mislead on this fit. The message names the cause, and the call that mends it."""
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the nearest caller outside netsim."""
     package = os.path.dirname(__file__) + os.sep

@@ -1,207 +1,152 @@
-"""The score test of a linear fit against added regressors h = gate(x; γ) × some of its own.
+"""The score test's sums for the three nonlinear forms: h = gate(x; γ) × some of the fit's terms."""
 
-With s1 the linear scores and s2_t = Σ_i e h,
-
-    u_t = s2_t - H21 H11⁻¹ s1_t,   Σ = Σ_t u_t u_t′,   LM = (Σ_t u_t)′ Σ⁻¹ (Σ_t u_t).
-
-Summing u_t, where the sources sum s2_t, keeps the size when a coefficient is on its bound.
-Source: Armillotta and Fokianos, *Nonlinear network autoregression* (arXiv 2202.03852).
-"""
-
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from netsim import _memory
 from netsim.errors import InputError
+from netsim.estimation.added import Null, Sums
 from netsim.estimation.estimate import Estimate
-from netsim.estimation.regression import Weights
-from netsim.estimation.rows import Block, Rows
-from netsim.estimation.sandwich import factored
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
 from netsim.kernels.regression import fill_drift
 from netsim.models.means.grids import past_rounding
 
-_SINGULAR = 1e-13
-
-
-class Sums(NamedTuple):
-    """What a test needs from the data. The first axis is γ."""
-
-    scores: np.ndarray
-    """(γ, k, time): s2"""
-    cross: np.ndarray
-    """(γ, k, m): H21"""
-    own: np.ndarray | None
-    """(γ, k, k): H22, if the covariance is model-based."""
-
-
-class Scores(NamedTuple):
-    """The scores at the usable values of γ."""
-
-    grid: np.ndarray
-    effective: np.ndarray
-    """(γ, k, time): u_t"""
-    raw: np.ndarray
-    """(γ, k, time): s2_t"""
-    root: np.ndarray
-    """(γ, k, k): Σ^(-1/2), which makes LM the squared length of a sum."""
-    statistics: np.ndarray
-    """LM at each γ."""
-
-
-def project(fit: Estimate, sums: Sums, grid: np.ndarray) -> Scores:
-    """Project the linear scores out, and drop each γ whose Σ is singular."""
-    at, raw = fit.derivatives, sums.scores
-    projection = factored(at.hessian).solve(sums.cross)
-    explained = projection.reshape(-1, len(fit.theta)) @ at.scores.T
-    effective = raw - explained.reshape(raw.shape)
-    if sums.own is None:
-        spread, size = effective @ effective.mT, np.vecdot(raw, raw)
-    else:
-        # The last term is 0 but for the projection's rounding, which it cancels.
-        rounding = (projection @ np.asarray(at.hessian) - sums.cross) @ projection.mT
-        spread = at.scale * (sums.own - projection @ sums.cross.mT + rounding)
-        size = at.scale * np.einsum("gkk->gk", sums.own)
-    unit = 1 / np.sqrt(np.where(size > 1e-290, size, np.inf))[:, None]
-    values, vectors = np.linalg.eigh(spread * unit * unit.mT)
-    usable = values[:, 0] > _SINGULAR
-    kept = slice(None) if usable.all() else usable
-    root = (unit * vectors.mT)[kept] / np.sqrt(values[kept, :, None])
-    whitened = np.vecdot(root, effective[kept].sum(axis=2)[:, None])
-    return Scores(grid[kept], effective[kept], raw[kept], root, np.vecdot(whitened, whitened))
+Gate: TypeAlias = Callable[[int, np.ndarray, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+"""``gate(power, x, features, kept)`` sums features (feature, time, node) times a power of the gate:
+the first ``kept`` by time (time, kept, γ), and all of them whole (feature, γ)."""
 
 
 def drift_sums(fit: Estimate, delay: int, classical: bool) -> Sums:
-    """h = -log(1 + |x|) times the part of the mean that drifts, which is ∂η/∂γ."""
-    x, mean, places = tested_rows(fit).past(delay, 1), fit.regression.mean, fit.layout.places
-    scores, cross, own = np.empty(len(x)), np.zeros(places.shape), 0.0
-    summed = "...tn,tn->...n" if fit.layout.per_node else "...tn,tn->..."
-    for block, weights in _weighted_blocks(fit):
-        level, terms = mean.drifting(block, fit.regression.coefficients(fit.theta))
-        if not np.any(level):
+    """Those of `bent_drift_sums` that a model-based or a robust Σ takes."""
+    sums, bend = bent_drift_sums(Null(fit, False), delay, classical)
+    return sums if classical else sums._replace(cross=sums.cross + bend)
+
+
+def bent_drift_sums(null: Null, delay: int, own: bool) -> tuple[Sums, np.ndarray]:
+    """h = -log(1 + |x|) times the part of the mean that drifts, which is ∂η/∂γ.
+
+    Also returns what ∂²η/∂γ∂θ adds to H21. That has mean 0, and at few times it caps LM.
+    """
+    x, mean, layout = null.rows.past(delay, 1), null.fit.regression.mean, null.fit.layout
+    scores, (cross, bend), square = np.empty(len(x)), np.zeros((2, layout.size)), 0.0
+    for block, weights in null.blocks():
+        level, terms = mean.drifting(block, null.coefficients)
+        if not level.any():
             raise InputError("the fitted intercept is 0, so it cannot drift")
         slope = np.empty_like(weights.eta)
         fill_drift(x[block.times].ravel(), slope.ravel())
-        added = slope * level
+        moved, added = weights.residual * slope, slope * level
         scores[block.times] = np.vecdot(weights.residual, added)
-        count, weighted = len(block.columns), weights.curvature * added
-        cross[:count] += np.einsum(summed, block.columns, weighted).reshape(count, -1)
-        if weights.own is not None:
-            cross[-1] += np.einsum(summed, weights.own[2], added)
-        if classical:
-            own += float(np.vdot(weighted, added))
-        else:  # ∂²η/∂γ∂θ, whose part has mean 0 under the model
-            for term in terms:
-                cross[term] -= np.einsum(summed, block.columns[term], weights.residual * slope)
-    gathered = np.bincount(places.ravel(), cross.ravel())
-    return Sums(
-        scores[None, None], gathered[None, None], np.full((1, 1, 1), own) if classical else None
-    )
+        cross += null.crossed(block, weights, added[None])[0].sum(axis=0)
+        square += float(np.vdot(weights.curvature * added, added)) if own else 0.0
+        for term in terms:
+            if layout.own[term]:
+                bend[layout.places[term]] -= np.vecdot(block.columns[term].T, moved.T)
+            else:
+                bend[layout.places[term, 0]] -= np.vdot(block.columns[term], moved)
+    return Sums(scores[None, None], cross[None, None], np.full((1, 1, 1), square)), bend
 
 
-def smooth_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) -> Sums:
-    """h = exp(-γ x²) X, for each network regressor X."""
-    spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
-    even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
-
-    def sums(power: int) -> Sums:
-        def add(
-            x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray
-        ) -> None:
-            if even:
-                add_smooth_sums(x, features, power * grid[0], power * spacing, by_time, total)
-                return
-            for g, gamma in enumerate(power * grid):
-                one = np.zeros((*by_time.shape[:2], 1)), np.zeros((len(total), 1))
-                add_smooth_sums(x, features, gamma, 0.0, *one)
-                by_time[..., g : g + 1] += one[0]
-                total[:, g : g + 1] += one[1]
-
-        return _gated_sums(fit, delay, ("network",), len(grid), add, power == 2)
-
-    return sums(1)._replace(own=sums(2).own if classical else None)
+def smooth_sums(null: Null, delay: int, grid: np.ndarray, **wanted: bool) -> Sums:
+    """h = exp(-γ x²) X, for each network regressor X. The keywords are those of `Null.sums`."""
+    return _gated_sums(null, delay, ("network",), len(grid), partial(_smooth, grid), **wanted)
 
 
-def threshold_sums(fit: Estimate, delay: int, classical: bool, grid: np.ndarray) -> Sums:
+def threshold_sums(null: Null, delay: int, grid: np.ndarray, **wanted: bool) -> Sums:
     """h = (1, X, Y) where x ≤ γ, and 0 elsewhere."""
     edges = past_rounding(grid)
+    seen: list[Any] = [None, None]  # the last x, and its bins
 
-    def add(x: np.ndarray, features: np.ndarray, by_time: np.ndarray, total: np.ndarray) -> None:
-        add_binned_sums(np.searchsorted(edges, x), features, by_time, total)
+    def gate(_: int, x: np.ndarray, features: np.ndarray, kept: int) -> Any:
+        if x is not seen[0]:
+            seen[:] = x, np.searchsorted(edges, x)
+        by_time, totals = _zeros(features, kept, len(grid))
+        add_binned_sums(seen[1], features, by_time, totals)
+        return by_time.cumsum(axis=-1), totals.cumsum(axis=-1)
 
-    scores, cross, own = _gated_sums(
-        fit, delay, ("intercept", "network", "ar"), len(grid), add, classical
-    )
-    return Sums(
-        scores.cumsum(axis=0), cross.cumsum(axis=0), own if own is None else own.cumsum(axis=0)
-    )
-
-
-def tested_rows(fit: Estimate) -> Rows:
-    """The rows whose first stage is x."""
-    return fit.regression.mean.tested(fit.rows, fit.regression.coefficients(fit.theta))
+    return _gated_sums(null, delay, ("intercept", "network", "ar"), len(grid), gate, **wanted)
 
 
-def _weighted_blocks(fit: Estimate) -> Iterator[tuple[Block, Weights]]:
-    """At the very point of the fit's H and s1, or a singular Σ would not come out singular."""
-    point = fit.theta if fit.derivatives.at is None else fit.derivatives.at
-    return ((block, fit.regression.weights(block, point)) for block in fit.regression.blocks(point))
+def _smooth(grid: np.ndarray, power: int, x: np.ndarray, features: np.ndarray, kept: int) -> Any:
+    spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
+    if (abs(grid[0] + spacing * np.arange(len(grid)) - grid) > 1e-13 * grid).any():
+        each = (_smooth(gamma, power, x, features, kept) for gamma in grid[:, None])
+        return [np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)]
+    sums = _zeros(features, kept, len(grid))
+    add_smooth_sums(x, features, power * grid[0], power * spacing, *sums)
+    return sums
+
+
+def _zeros(features: np.ndarray, kept: int, points: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.zeros((features.shape[1], kept, points)), np.zeros((len(features), points))
 
 
 def _gated_sums(
-    fit: Estimate,
+    null: Null,
     delay: int,
     roles: tuple[str, ...],
     points: int,
-    add: Callable[..., None],
-    squared: bool,
+    gate: Gate,
+    own: bool = False,
+    expected: bool = False,
 ) -> Sums:
-    """Pass the features e g, w g D and perhaps w g g, for each gated g, through a gate's kernel."""
-    x, layout, sums = tested_rows(fit).past(delay, 1), fit.layout, None
-    for block, weights in _weighted_blocks(fit):
-        gated = fit.regression.mean.gated(block, roles)
-        k, count, terms = len(gated), len(block.columns), len(layout.terms)
-        width = terms + k * squared
-        if sums is None:
-            if len(x) <= k:
-                raise InputError(
-                    f"a test of {k} added terms needs more than {k} times after the lags"
-                )
-            _memory.require(
-                48 * (len(x) + layout.size) * k * points, f"a grid of {points:,} points"
-            )
-            sums = np.zeros((len(x), k, points)), np.zeros((_padded(k * (1 + width)), points))
-            by_node = np.zeros((x.shape[1], k * layout.own.sum(), points))
-        features = np.empty((len(sums[1]), *weights.eta.shape))
-        features[k * (1 + width) :] = 0
-        crossed = features[k : k * (1 + width)].reshape(k, width, *weights.eta.shape)
-        for a, column in enumerate(gated):
-            np.multiply(weights.residual, column, out=features[a])
-            weighted = weights.curvature * column
-            np.multiply(weighted, block.columns, out=crossed[a, :count])
-            if weights.own is not None:
-                np.multiply(weights.own[2], column, out=crossed[a, count])
-            if squared:
-                np.multiply(weighted, gated, out=crossed[a, terms:])
-        add(x[block.times], features, sums[0][block.times], sums[1])
+    """Pass the features e g and w g D, for each gated g, through a gate's kernel."""
+    every, layout = null.rows.past(delay, 1), null.fit.layout
+    scores: list[np.ndarray] = []
+    totals: list[Any] = [0.0] * 4
+    for block, weights in null.blocks(expected):
+        gated, x = null.fit.regression.mean.gated(block, roles), every[block.times]
+        k, terms = len(gated), len(layout.terms)
+        if not scores:
+            require_room(null, k, points)
+        weighted, first = [weights.curvature * g for g in gated], 0 if expected else k
+        pairs: list[tuple[Any, Any]] = [(weights.residual, g) for g in gated[:first]]
+        for g, wg in zip(gated, weighted, strict=True):
+            pairs += [(wg, column) for column in block.columns]
+            if len(block.columns) < terms:
+                pairs.append((g, 0.0 if weights.own is None else weights.own[2]))
+        by_time, cross = gate(1, x, _products(pairs), first)
+        scores.append(by_time)
+        parts: list[Any] = [cross[first : first + k * terms], 0.0, 0.0, 0.0]
         if layout.per_node:  # the same kernel keeps sums by node, once the axes are swapped
-            own = crossed[:, :terms][:, layout.own].reshape(-1, *weights.eta.shape).mT
-            own = np.pad(own, ((0, _padded(len(own)) - len(own)), (0, 0), (0, 0)))
-            add(
-                x[block.times].T.copy(),
-                np.ascontiguousarray(own),
-                by_node,
-                np.zeros((len(own), points)),
-            )
-    assert sums is not None
-    totals = sums[1][k : k * (1 + width)].T.reshape(points, k, width)
-    cross = totals[:, :, layout.owners]
+            pairs = [(wg.T, block.columns[j].T) for wg in weighted for j in layout.own.nonzero()[0]]
+            parts[1] = gate(1, x.T.copy(), _products(pairs), len(pairs))[0]
+        if own or expected:
+            pairs = [(wg, g) for wg in weighted for g in gated]
+            parts[2] = gate(2, x, _products(pairs), 0)[1][: k * k]
+        if expected:
+            pairs = [(weights.residual, np.square(g * g)) for g in gated]
+            parts[3] = gate(4, x, _products(pairs), 0)[1][:k]
+        totals = [total + part for total, part in zip(totals, parts, strict=True)]
+    shared, by_node, squares, fourth = map(np.transpose, totals)
+    cross = shared.reshape(points, k, terms)[:, :, layout.owners]
     if layout.per_node:
-        cross[:, :, layout.own[layout.owners]] = by_node.T.reshape(points, k, -1)
-    return Sums(np.ascontiguousarray(sums[0].T), cross, totals[:, :, terms:] if squared else None)
+        cross[:, :, layout.own[layout.owners]] = by_node.reshape(points, k, -1)
+    return Sums(
+        np.ascontiguousarray(np.concatenate(scores).T),
+        cross,
+        squares.reshape(points, k, k) if own or expected else None,
+        fourth if expected else None,
+    )
 
 
-def _padded(features: int) -> int:
-    return -(-features // GROUP) * GROUP
+def require_room(null: Null, terms: int, points: int) -> None:
+    """Refuse more added terms than the times can bear, or more values of γ than the memory."""
+    if null.times <= terms:
+        raise InputError(
+            f"a test of {terms} added terms needs more than {terms} times after the lags"
+        )
+    size = len(null.at.scores) + null.fit.layout.size
+    _memory.require(48 * size * terms * points, f"a grid of {points:,} points")
+
+
+def _products(pairs: list[tuple[Any, Any]]) -> np.ndarray:
+    """Features for a kernel, which takes whole groups."""
+    features = np.empty((-(-len(pairs) // GROUP) * GROUP, *pairs[0][0].shape))
+    features[len(pairs) :] = 0
+    for feature, pair in zip(features, pairs, strict=False):
+        np.multiply(*pair, out=feature)
+    return features

@@ -251,7 +251,7 @@ def _tidied(key: str, value: Any, folder: Path) -> Any:
         return as_graph(value)
     if isinstance(value, Mapping) and kind_of(tables := as_tables(value)) not in ("file", "python"):
         with suppress(InputError):
-            return build(key, tables, Sources(folder))
+            return value if kind_of(tables.get("against")) else build(key, tables, Sources(folder))
     return value
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.models.checks import checks
 from netsim.models.fitted import Fitted
 
 _ERRORS = {"robust": "robust (sandwich, clustered by time)", "classical": "classical (model-based)"}
@@ -54,7 +55,7 @@ def _estimates(fit: Fitted, table: pd.DataFrame) -> Iterator[str]:
     ]
     shown = table.drop([fit.estimate.regression.names[j] for _, places in folded for j in places])
     if len(shown):
-        digits = {"p-value": lambda p: "<1e-99" if p < 1e-99 else f"{p:.3g}"}
+        digits = {"p-value": _shown}
         yield shown.to_string(
             float_format="{:.5g}".format, formatters=digits, col_space=11, na_rep="-"
         )
@@ -76,6 +77,7 @@ def _caveats(fit: Fitted, binding: tuple[str, ...]) -> Iterator[str]:
         yield f"AIC and BIC are not defined: {fit.estimate.criteria.undefined}."
     if fit.recipe.options.get("nonlinear") is not None:
         yield "These p-values do not test linearity: use linearity_test on the linear fit."
+    yield from _checks(fit)
     if fit.model.counts:
         yield from _overdispersion(fit)
     try:
@@ -88,11 +90,19 @@ def _caveats(fit: Fitted, binding: tuple[str, ...]) -> Iterator[str]:
         yield "The estimate is not stationary."
 
 
+def _checks(fit: Fitted) -> Iterator[str]:
+    found = {name: check for name, check in checks(fit).items() if not np.isnan(check.pvalue)}
+    if found:
+        pvalues = (f"{name} {_shown(check.pvalue, 2)}" for name, check in found.items())
+        yield f"P-values of the checks of the fit: {', '.join(pvalues)}."
+    yield from (f"It misses {c.finding}: {c.remedy}." for c in found.values() if c.failed)
+
+
+def _shown(pvalue: float, digits: int = 3) -> str:
+    return "<1e-99" if pvalue < 1e-99 else f"{pvalue:.{digits}g}"
+
+
 def _overdispersion(fit: Fitted) -> Iterator[str]:
     seen, expected = np.nansum(fit.estimate.errors**2), np.nansum(fit.variance)
     if seen > _OVERDISPERSED * expected > 0:
-        able = hasattr(fit.model, "dispersion")
-        yield (
-            f"In total the residuals have {seen / expected:,.1f} times the model's variance, "
-            "so forecast intervals are too narrow" + " unless dispersion is 'auto'" * able + "."
-        )
+        yield f"In total the residuals have {seen / expected:,.1f} times the model's variance."

@@ -13,6 +13,7 @@ from netsim.inference.result import monte_carlo_pvalue
 
 GRAPH = ns.graphs.erdos_renyi(30, p=0.15, rng=1)
 NULL = ns.PNAR(intercept=1, network=0.3, ar=0.2, copula=ns.GaussianCopula(0.5))
+pytestmark = pytest.mark.filterwarnings("ignore::netsim.ModelWarning")
 forms = st.sampled_from(["drift", "smooth", "threshold"])
 samples = testing.samples(
     testing.graphs(min_nodes=3), testing.models(["pnar", "nar"], linear=True), missing=True
@@ -80,7 +81,7 @@ def test_lm_is_not_negative_and_ignores_a_covariates_units(sample, against, unit
 
 @given(samples)
 def test_davies_bound_is_at_least_the_chi2_tail(sample):
-    _, test = run(sample, "smooth")
+    _, test = run(sample, "smooth", method="davies")
     assert stats.chi2.sf(test.statistic, test.df) * (1 - 1e-12) <= test.pvalue <= 1
 
 
@@ -186,7 +187,7 @@ def test_draws_that_tie_count_against_rejection():
 
 def test_a_result_reads_converts_and_pickles(fit):
     test = ns.linearity_test(fit, "threshold", rng=1)
-    assert f"p = {test.pvalue:.4g} (bootstrap, 499 draws)" in str(test)
+    assert f"p = {test.pvalue:.4g} (flip, 499 draws)" in str(test)
     assert test.to_pandas()["df"] == 3
     assert pickle.loads(pickle.dumps(test)).to_dict() == test.to_dict()
 
@@ -203,13 +204,12 @@ def test_a_result_reads_converts_and_pickles(fit):
         ("threshold", {"grid": [-1.0]}, "singular covariance at every gamma"),
         ("threshold", {"draws": 10**9}, "at most 10,000,000"),
         ("drift", {"delay": 2}, "delay"),
+        ("smooth", {"method": "f"}, "one gamma only"),
+        ("drift", {"projection": "outer", "cov": "classical"}, "needs cov='robust'"),
+        ("drift", {"projection": "outer", "method": "f"}, "does not hold with"),
+        ("drift", {"check": "no"}, "check"),
     ],
 )
 def test_bad_options_are_refused(fit, against, options, message):
     with pytest.raises(ns.InputError, match=message):
         ns.linearity_test(fit, against, **options)
-
-
-def test_a_log_linear_fit_is_refused(fit):
-    with pytest.raises(ns.InputError, match="not linear"):
-        ns.linearity_test(ns.PNAR.fit(fit.series, GRAPH, link="log"), "drift")

@@ -135,7 +135,6 @@ def test_linearity_test_of_gnar_finds_a_transition():
     [
         (ns.GNAR, {}, "drift", "no intercept"),
         (ns.GNAR, {"method": "egls"}, "smooth", "method='egls'"),
-        (ns.GNAR, {"per_node": True}, "smooth", "per-node"),
         (ns.GNAR, {"stages": [0]}, "smooth", "no network term"),
         (ns.GNARI, {"method": "ml"}, "drift", "method='ml'"),
         (ns.NGNAR, {}, "threshold", "not linear"),

@@ -48,7 +48,8 @@ def test_fits(case):
 def test_drift_and_davies(case):
     expected, fit_with = case
     drift, smooth = (
-        ns.linearity_test(fit_with(), form, delay=expected["delay"]) for form in ("drift", "smooth")
+        ns.linearity_test(fit_with(), form, method=method, delay=expected["delay"])
+        for form, method in (("drift", "chi2"), ("smooth", "davies"))
     )
     assert (drift.statistic, drift.sign) == (near(expected["drift"]["statistic"]), -1)
     assert drift.pvalue == pytest.approx(expected["drift"]["pvalue"], rel=1e-5)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim import _rules
 from netsim.errors import InputError
 from netsim.lab.analyses.base import Analysis, Row, along
 from netsim.lab.analyses.fit import Fit
@@ -39,7 +40,12 @@ class UserAnalysis(UserFunction, Analysis):
             "model": lambda sample: cell.model,
             "covariates": lambda sample: cell.covariates,
         }
-        return lambda sample: call(lambda name: offer[name](sample))
+
+        def run(sample: Sample) -> Any:
+            with _rules.following(cell.defaults):
+                return call(lambda name: offer[name](sample))
+
+        return run
 
     def _record(self, result: Any) -> Row:
         row: Row = {}

@@ -35,6 +35,7 @@ _KINDS = {
     "nonlinear": kinds.FORMS,
     "residuals": _FIT,
     "fit": _FIT,
+    "against": kinds.by_kind(UserFunction),
 }
 _OF_THE_STUDY = {"replications", "target_mcse", "seed", "steps", "burn_in", "start", "graph_draw"}
 _FILES = re.compile(r"graph\.path|graph\.nodes(\.path)?|covariates(\.path|\.[^.]+\.path)?")

@@ -14,6 +14,7 @@ from netsim.errors import InputError
 from netsim.graphs.graph import Graph
 from netsim.lab.analyses.base import plan
 from netsim.lab.analyses.forecast import as_first_spelled
+from netsim.lab.analyses.linearity import without_first_default
 from netsim.lab.design.build import Sources, assigned, build
 from netsim.lab.design.filehash import file_hash, is_hash
 from netsim.lab.replicate.cell import Cell, Plan, Simulator
@@ -219,7 +220,7 @@ class Design:
         memo = (key, _identity(table))
         if memo not in self._built:
             value = self._made(key, table)
-            settings = as_first_spelled(as_json(as_tables(value)))
+            settings = without_first_default(as_first_spelled(as_json(as_tables(value))))
             if isinstance(value, UserModel):
                 settings.pop("null", None)  # a remark on the data, which does not change them
             self._built[memo] = value, digest(settings), table

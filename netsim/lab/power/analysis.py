@@ -197,10 +197,10 @@ def _tests_of_data(
     fit: Fit, names: list[FormName], options: dict[str, Any]
 ) -> dict[Any, LinearityResult]:
     """The tests that are defined for these data. It is an error if none is."""
-    tests, errors = {}, {}
+    tests, errors = dict[Any, LinearityResult](), {}
     for name in names:
         try:
-            tests[name] = linearity_test(fit, name, **options)
+            tests[name] = linearity_test(fit, name, **options, check=not tests)
         except InputError as error:
             errors[name] = error
     for name, reason in errors.items():

@@ -97,9 +97,8 @@ class Experiment:
     @property
     def reference(self) -> str | None:
         """The statistic's null law, if it is "chi2"."""
-        return (
-            "chi2" if self.observed.against == "drift" and self.observed.method == "chi2" else None
-        )
+        by_law = self.observed.method in ("f", "chi2")
+        return "chi2" if self.observed.against == "drift" and by_law else None
 
     def alternative(self, effect: float) -> Any:
         """The matched model with a nonlinear term."""
@@ -111,7 +110,7 @@ class Experiment:
             alpha = [0.0, *alpha, *[0.0] * model.lags]
         fields: Any = {"alpha": alpha, "gamma": self.gamma, "delay": delay}
         with located(f"the effect {effect:g} against {against}"):
-            return model.replace(nonlinear=FORMS[against](**fields))
+            return model.replace(nonlinear=FORMS[str(against)](**fields))
 
     def telling_effects(self) -> list[float]:
         """Five effects up to about where the power levels off, as small pilot studies find it."""

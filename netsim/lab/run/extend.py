@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, warn
+from netsim.lab.analyses.linearity import without_first_default
 from netsim.lab.design.build import looked_up
 from netsim.lab.settings.grid import Grid, case_identity
 from netsim.lab.settings.spec import Spec, canonical, dotted, within
@@ -22,6 +23,11 @@ def differences(old: dict[str, Any], before: Spec, new: dict[str, Any], now: Spe
 
     Each is given by its results' attributes and its specification.
     """
+    if before.get("defaults") == now.get("defaults") == 1:
+        before, now = (
+            spec | {"analyses": {n: without_first_default(a) for n, a in spec["analyses"].items()}}
+            for spec in (before, now)
+        )
     return "; ".join(
         _differences(_swept_alike(before, now), _swept_alike(now, before)) + _edits(old, new)
     )

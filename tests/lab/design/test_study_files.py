@@ -38,7 +38,7 @@ SAVED = {
     "decimals as whole numbers": DRIFT.replace("1.0", "1").replace("0.0", "0"),
     "a key without quotes": DRIFT.replace('"model.nonlinear.gamma"', "model.nonlinear.gamma"),
     "one lag as a list": DRIFT.replace("ar = 0.2", "ar = [0.2]"),
-    "defaults spelt out": DRIFT.replace("against", 'method = "chi2"\ndraws = 499\nagainst'),
+    "defaults spelt out": DRIFT.replace("against", "delay = 1\ndraws = 499\nagainst"),
 }
 
 

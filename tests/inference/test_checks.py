@@ -1,0 +1,114 @@
+"""Checks of a null fit, and the warning that a linearity test gives of them."""
+
+import json
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import netsim as ns
+from netsim.cli import main
+
+GRAPH = ns.graphs.erdos_renyi(20, p=0.2, rng=1)
+LINEAR = {"intercept": 1.0, "network": 0.3, "ar": 0.2}
+WAVE = {"wave": pd.Series(1 + np.sin(2 * np.pi * np.arange(290) / 52)).rename_axis("time")}
+LEVELS = pd.Series(np.linspace(0.5, 2, 20), GRAPH.labels)
+
+
+def seasonal(kind=ns.PNAR, **options):
+    model = kind(**LINEAR, effects={"wave": 1.0}, **options)
+    return model.simulate(GRAPH, 290, covariates=WAVE, rng=1)
+
+
+def test_a_season_left_out_is_named_in_the_warning_the_sentence_and_the_summary():
+    fit = ns.PNAR.fit(seasonal(), GRAPH)
+    said = r"period of about 52.*EndemicEpidemic.fit\(series, graph, season=1, period=52\)"
+    with pytest.warns(ns.ModelWarning, match=said) as caught:
+        test = ns.linearity_test(fit, "smooth")
+    assert len(caught) == 1
+    assert "memory" not in str(caught[0].message)
+    assert re.search(said, str(test))
+    assert re.search(said, " ".join(fit.summary().split()))
+    assert ns.check_fit(fit).failed["season"]
+    with warnings.catch_warnings(action="error"):
+        assert not ns.linearity_test(fit, "smooth", check=False).caveats
+        ns.linearity_test(ns.PNAR.fit(seasonal(), GRAPH, covariates=WAVE), "smooth")
+
+
+@pytest.mark.parametrize(
+    ("check", "model", "options"),
+    [
+        ("levels", ns.PNAR(**LINEAR | {"intercept": LEVELS}), {}),
+        ("levels", ns.NAR(**LINEAR | {"intercept": LEVELS}), {}),
+        ("levels", ns.GNAR(**LINEAR | {"intercept": LEVELS}), {}),
+        ("memory", ns.PNAR(intercept=1, network=[0.2, 0.1], ar=[0.2, 0.2]), {}),
+        ("memory", ns.NAR(intercept=1, network=[0.2, 0], ar=[0.2, 0.2]), {"per_node": "intercept"}),
+        ("memory", ns.GNARI(intercept=1, network=[0.2, 0.1], ar=[0.2, 0.2]), {"method": "ml"}),
+    ],
+)
+def test_the_remedy_mends_the_fit(check, model, options):
+    series, kind = model.simulate(GRAPH, 290, rng=1), type(model)
+    assert_mended(check, kind, series, options)
+
+
+def assert_mended(check, kind, series, options):
+    found = ns.check_fit(kind.fit(series, GRAPH, **options)).loc[check]
+    assert found.failed
+    remedy = found.remedy.removeprefix("refit with ").split(" or ")[0]
+    call = remedy if remedy.startswith("ns.") else f"kind.fit(series, graph, **options, {remedy})"
+    names = {"ns": ns, "kind": kind, "series": series, "graph": GRAPH, "options": options}
+    assert ns.check_fit(eval(call, names)).pvalue.get(check, 1) > 0.001
+
+
+@pytest.mark.parametrize(
+    ("model", "steps", "options"),
+    [
+        (ns.PNAR(**LINEAR, copula=ns.GaussianCopula(0.5), dispersion=0.5), 50, {}),
+        (ns.PNAR(intercept=0.03, network=0.3, ar=0.6), 104, {}),
+        (ns.NAR(**LINEAR | {"intercept": LEVELS}), 20, {"per_node": "intercept"}),
+    ],
+)
+def test_false_alarms_are_rare(model, steps, options):
+    rng, runs = np.random.default_rng(1), 300
+    fits = (model.fit(model.simulate(GRAPH, steps, rng=rng), GRAPH, **options) for _ in range(runs))
+    alarms = sum(ns.check_fit(fit).failed.any() for fit in fits)
+    assert alarms / runs < 0.03 + 3.3 * np.sqrt(0.03 * 0.97 / runs)  # three checks at 0.01
+
+
+def test_gaps_blocks_of_times_and_too_few_times(monkeypatch):
+    series = ns.PNAR(**LINEAR).simulate(GRAPH, 40, rng=1)
+    series = series.where((3 * series.time + series.node) % 17 != 5).where(series.time != 9)
+    whole = ns.check_fit(ns.PNAR.fit(series, GRAPH)).pvalue
+    monkeypatch.setattr("netsim.estimation.rows._BLOCK_ROWS", 100)
+    assert whole.notna().all()
+    np.testing.assert_allclose(ns.check_fit(ns.PNAR.fit(series, GRAPH)).pvalue, whole, rtol=1e-5)
+    short = ns.check_fit(ns.PNAR.fit(series[:2], GRAPH))
+    assert short.pvalue.isna().all()
+    assert not short.failed.any()
+    with pytest.raises(ns.InputError, match="takes the Fit"):
+        ns.check_fit(series)
+
+
+def test_power_warns_once():
+    options = {"against": ["drift", "smooth"], "target": None, "replications": 10, "draws": 19}
+    with pytest.warns(ns.ModelWarning, match="season") as caught:
+        ns.power(seasonal(ns.NAR), GRAPH, model="nar", workers=1, rng=1, **options)
+    assert sum(each.category is ns.ModelWarning for each in caught) == 1
+
+
+def test_the_command_line_shows_the_checks_with_its_own_flags(tmp_path):
+    files = [str(tmp_path / name) for name in ("series.csv", "edges.csv")]
+    seasonal().to_pandas().to_csv(files[0])
+    GRAPH.edges.to_csv(files[1], index=False)
+    test = ["test", *files, "--against", "drift", "--json"]
+    warned, unchecked, fit = (
+        CliRunner().invoke(main, words) for words in (test, [*test, "--no-check"], ["fit", *files])
+    )
+    flags = "--model endemic_epidemic --season 1 --period 52"
+    assert flags in warned.stderr
+    assert flags in json.loads(warned.stdout)["caveats"][0]
+    assert flags in " ".join(fit.stdout.split())
+    assert not unchecked.stderr
