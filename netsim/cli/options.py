@@ -8,17 +8,22 @@ from typing import Any, get_args
 
 import click
 
-from netsim._types import Cov
+from netsim._types import Cov, FamilyName, Neighbours
 from netsim.cli import reading
 from netsim.errors import InputError
 from netsim.estimation.responses import CODES
 from netsim.graphs.stages import WEIGHTS
 from netsim.models.fit import Fit
+from netsim.models.means.components import PARTS
 from netsim.models.means.forms import FORMS
 from netsim.models.recipe import estimators
 from netsim.models.registry import MODELS
 
 Command = Callable[..., Any]
+_RATE = (
+    "The {} part of endemic_epidemic: none, or any of "
+    "season=1,trend,offset=NAME,covariates=A+B,intercept=random."
+)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random draws.")
@@ -28,7 +33,7 @@ threads = click.option(
 stream = click.option("--stream", type=int, help="Version of the draws.  [default: the newest]")
 delay = click.option("--delay", type=int, help="Lag of the mean that drives a form.  [default: 1]")
 nonlinear = click.option(
-    "--nonlinear", type=click.Choice(list(FORMS)), help="A nonlinear form of PNAR or NAR to fit."
+    "--nonlinear", type=click.Choice(list(FORMS)), help="A nonlinear form to fit."
 )
 
 
@@ -38,6 +43,28 @@ def whole_numbers(text: str | None, what: str) -> list[int] | None:
         return None if text is None else [int(part) for part in text.strip("[]").split(",")]
     except ValueError:
         raise InputError(f"{what} takes whole numbers such as 2,1, not {text!r}") from None
+
+
+def value_of(word: str) -> Any:
+    """A whole number, true, false, none, or else the word itself."""
+    known = {"true": True, "false": False, "none": None}
+    return int(word) if word.strip().isdecimal() else known.get(word.strip().lower(), word.strip())
+
+
+def _lags(text: str | None) -> int | list[int] | None:
+    lags = whole_numbers(text, "--lags")
+    return lags[0] if lags and len(lags) == 1 else lags
+
+
+def _rate(text: str | None) -> Any:
+    """The table of a Rate, from words such as season=1,trend,covariates=a+b."""
+    if text is None or text == "none":
+        return text
+    settings = (word.partition("=") for word in text.split(",") if word.strip())
+    names = {"covariates": lambda names: names.split("+"), "offset": str}
+    return {
+        k.strip(): names.get(k.strip(), value_of)(v) if sign else True for k, sign, v in settings
+    }
 
 
 def show(result: Any, as_json: bool) -> None:
@@ -64,7 +91,7 @@ def _shared(
     option = click.option
     methods = "; ".join(f"{name}: {', '.join(estimators(m))}" for name, m in MODELS.items())
     order = [
-        option("--lags", type=int, help="Number of lags.  [default: 1]"),
+        option("--lags", help="Number of lags, or the lags themselves, such as 1,7.  [default: 1]"),
         option("--stages", help="Stages at each lag for gnar, gnari and ngnar, such as 2,1."),
     ]
     return [
@@ -81,8 +108,25 @@ def _shared(
             help=f"Estimator; the first is the default. {methods}.",
         ),
         option("--cov", type=click.Choice(get_args(Cov)), help="Covariance of the estimates."),
-        option("--per-node", is_flag=True, help="Own-lag coefficients and intercept by node."),
-        option("--stationary/--no-stationary", default=True, help="Constrain a model of counts."),
+        option(
+            "--per-node",
+            is_flag=True,
+            default=None,
+            help="Own-lag coefficients and intercept by node.",
+        ),
+        option("--stationary/--no-stationary", default=None, help="Constrain a model of counts."),
+        option("--season", type=int, help="Number of harmonics."),
+        option("--period", type=float, help="Steps in their cycle.  [default: a year of dates]"),
+        option("--trend", is_flag=True, default=None, help="Fit a trend."),
+        option("--offset", metavar="NAME", help="Covariate that multiplies a log-linear mean."),
+        option(
+            "--feedback", is_flag=True, default=None, help="pnar's mean follows its last value."
+        ),
+        option("--feedback-network", is_flag=True, help="And its neighbours' last values too."),
+        *(option(f"--{part}", metavar="RATE", help=_RATE.format(part)) for part in PARTS),
+        option("--family", type=click.Choice(get_args(FamilyName)), help="Of endemic_epidemic."),
+        option("--neighbours", type=click.Choice(get_args(Neighbours)), help="Its weighting."),
+        option("--power-law", type=int, help="Its greatest path distance, for a power law."),
     ]
 
 
@@ -109,11 +153,31 @@ def problem_options(*estimator_flags: str, searching: bool = False) -> Callable[
 def _take_problem(given: dict[str, Any], searching: bool) -> Problem:
     """Read the files, and remove the shared options from ``given``."""
     files = reading.take_files(given)
-    plain = ("weights", "link", "response", "softness", "cov", "per_node", "stationary")
+    plain: tuple[str, ...] = (
+        "weights",
+        "link",
+        "response",
+        "softness",
+        "cov",
+        "per_node",
+        "stationary",
+    )
+    plain += (
+        "season",
+        "period",
+        "trend",
+        "offset",
+        "feedback",
+        "family",
+        "neighbours",
+        "power_law",
+    )
     options = {name: given.pop(name) for name in plain}
+    options |= {part: _rate(given.pop(part)) for part in PARTS}
+    options |= {"feedback": "network"} if given.pop("feedback_network") else {}
     options |= {"method": given.pop("estimator"), "covariates": files.covariates}
     if not searching:
-        options["lags"] = given.pop("lags")
+        options["lags"] = _lags(given.pop("lags"))
         options["stages"] = whole_numbers(given.pop("stages"), "--stages")
     options = {name: value for name, value in options.items() if value is not None}
     return Problem(files, given.pop("model"), options)

@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+from netsim import _checks
 from netsim.cli import options, reading
-from netsim.inference.selection import CRITERIA, select
+from netsim.inference.selection import CRITERIA, SEARCHED, select
 
 
 @click.command("select")
@@ -16,6 +17,13 @@ from netsim.inference.selection import CRITERIA, select
 @click.option(
     "--graph", "others", type=reading.FILE, multiple=True, help="Try other edges too. Repeatable."
 )
+@click.option(
+    "--search",
+    multiple=True,
+    metavar="OPTION=VALUES",
+    help="Try each value of an option, as in nonlinear=none,smooth or season=0,1,2 or "
+    "per_node=false,true. Repeatable.",
+)
 @click.option("--criterion", type=click.Choice(CRITERIA), default="bic", show_default=True)
 @click.option("--common-rows/--own-rows", default=True, help="Score candidates on the same rows.")
 @options.as_json
@@ -24,6 +32,7 @@ def command(
     max_stage: int | None,
     patterns: tuple[str, ...],
     others: tuple[str, ...],
+    search: tuple[str, ...],
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -34,6 +43,9 @@ def command(
     graphs = {problem.files.edges: problem.files.graph} | {
         path: problem.files.read_graph(path) for path in others
     }
+    for name, _, values in (text.partition("=") for text in search):
+        name = _checks.choice("--search", name.replace("-", "_"), SEARCHED)
+        given[name] = [options.value_of(word) for word in values.split(",")]
     graph = graphs if others else problem.files.graph
     options.show(
         select(
@@ -41,8 +53,7 @@ def command(
             graph,
             model=problem.model,
             stages=stages,
-            **given,
-            **problem.options,
+            **problem.options | given,
         ),
         as_json,
     )

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -17,7 +18,7 @@ from netsim._types import (
     GraphLike,
     SeriesLike,
 )
-from netsim.errors import InputError
+from netsim.errors import InputError, warn
 from netsim.estimation import criteria
 from netsim.estimation.estimators import least_squares
 from netsim.estimation.rows import Inputs
@@ -33,6 +34,10 @@ Criterion: TypeAlias = Literal["aic", "bic", "qic"]
 CRITERIA = get_args(Criterion)
 Pattern = tuple[int, ...]
 _Score = tuple[float, str]  # the criterion, or NaN and the reason
+SEARCHED = (
+    "nonlinear", "weights", "per_node", "season", "trend", "feedback",
+    "endemic", "ar", "network", "family", "neighbours", "power_law",
+)  # fmt: skip
 _SHOWN = 10
 _NUMBERS_AT_ONCE = 2**17
 
@@ -80,7 +85,7 @@ class Selection:
 
     def __repr__(self) -> str:
         unranked = self.table["note"][self.table["note"] != ""].value_counts()
-        best = self.table.dropna().drop(columns="note").head(_SHOWN)
+        best = self.table.dropna(subset=self.criterion).drop(columns="note").head(_SHOWN)
         if "stages" in best:
             best["stages"] = [",".join(map(str, stages)) for stages in best["stages"]]
         lines = [
@@ -102,14 +107,15 @@ def select(
     common_rows: bool = True,
     **options: Any,
 ) -> Selection:
-    """Fit candidate orders on one or several graphs, and keep the best.
+    """Fit candidate orders and options on one or several graphs, and keep the best.
 
     Parameters
     ----------
     series : DataArray, DataFrame or array
     graph : Graph, or a list of them, or a dict of them by name
+        For one graph that changes in time, pass its dict through `netsim.graphs.as_graph`.
     model : str or class
-        ``"pnar"``, ``"nar"``, ``"gnar"``, ``"gnari"`` or ``"ngnar"``.
+        ``"pnar"``, ``"nar"``, ``"gnar"``, ``"gnari"``, ``"ngnar"`` or ``"endemic_epidemic"``.
     lags : int or list of int, optional
         The largest number of lags, by default 4, or the numbers to try.
     stages : int or list of lists, optional
@@ -121,35 +127,44 @@ def select(
         Score all candidates on the rows that the longest can use. Otherwise longer lags are
         rewarded for explaining fewer rows, as in R.
     **options
-        Passed to the model's ``fit``.
+        Passed to the model's ``fit``. Every combination is tried of those that are lists, as in
+        ``nonlinear=[None, "smooth"]``: ``nonlinear``, ``weights``, ``per_node``, ``season``,
+        ``trend``, ``feedback``, and the endemic-epidemic model's rates, ``family``,
+        ``neighbours`` and ``power_law``.
     """
     kind = model_class(model)
     _checks.choice("criterion", criterion, CRITERIA)
     patterns = _patterns(lags, stages, staged := "stages" in fit_options(kind))
-    first = max(map(len, patterns)) if _checks.flag("common_rows", common_rows) else 0
-    named = _named_graphs(graph)
-    panels = {name: align_series(series, each) for name, each in named.items()}
+    longest = max(map(len, patterns))
+    first = longest if _checks.flag("common_rows", common_rows) else 0
+    panels = {name: align_series(series, each) for name, each in _named_graphs(graph).items()}
     covariates = named_covariates(options.pop("covariates", None))
-    recipe = Recipe.of(kind, {"lags": max(map(len, patterns)), **options}, covariates)
-    rows = []
-    for name, panel in panels.items():
+    searched = [name for name in SEARCHED if is_list(options.get(name))]
+    recipes = _recipes(
+        kind, options | {"lags": longest}, searched, covariates, next(iter(panels.values())).times
+    )
+    _checks.integer("the number of candidates", len(recipes) * len(patterns), 1, limits.CELLS)
+    rows, candidates = [], []
+    for (name, panel), (choices, recipe) in itertools.product(panels.items(), recipes):
         inputs = recipe.ordered(patterns[0]).inputs(panel, covariates)
         weights = shared_weights(panel.graph, max(map(max, patterns)), recipe.mean.weights)
-        reach = max(sum(stage.nnz > 0 for stage in weights), 1)
-        possible = [
-            s for s in patterns if max(s) <= reach and len(s) >= (options.get("delay") or 1)
-        ]
+        reach, delay = max(sum(stage.nnz > 0 for stage in weights), 1), recipe.options.get("delay")
+        possible = [s for s in patterns if max(s) <= reach and len(s) >= (delay or 1)]
         for length, same in itertools.groupby(possible, len):
             group = list(same)
             scores = _scores(recipe.ordered(group[0], first), panel, inputs, group, criterion)
-            rows += [(name, length, s, *score) for s, score in zip(group, scores, strict=True)]
-    table = pd.DataFrame(rows, columns=["graph", "lags", "stages", criterion, "note"])
+            rows += [(name, *choices, length, s, *f) for s, f in zip(group, scores, strict=True)]
+            candidates += [(name, recipe, pattern) for pattern in group]
+    columns = ["graph", *searched, "lags", "stages", criterion, "note"]
+    table = pd.DataFrame(rows, columns=columns)
+    for place, name in enumerate(searched, 1):  # None stays None
+        table[name] = pd.Series([row[place] for row in rows], dtype=object)
     table = table.sort_values(criterion, kind="stable")
     if table[criterion].isna().all():
         reason = table["note"].iloc[0] if rows else "none fits the graph"
         remedy = " (criterion='qic' does not need it)" * (reason == criteria.SINGULAR)
         raise InputError(f"no candidate can be ranked: {reason}{remedy}")
-    name, _, chosen, *_ = rows[table.index[0]]
+    name, recipe, chosen = candidates[table.index[0]]
     unused = ["graph"] * (name is None) + ["stages"] * (not staged)
     return Selection(
         fit=warned(fit_panel(recipe.ordered(chosen), panels[name], covariates)),
@@ -159,11 +174,41 @@ def select(
     )
 
 
+def _recipes(
+    kind: Any, options: dict[str, Any], searched: list[str], covariates: Any, times: pd.Index
+) -> list[tuple[tuple[Any, ...], Recipe]]:
+    """One for each combination of the searched options that can go together."""
+    known, found, refusals = fit_options(kind), [], []
+    for name in searched:
+        if not len(options[name]):
+            raise InputError(f"{name} lists nothing to try")
+        for value in options[name] if name in known else ():
+            if value is not None:
+                known[name].check(name, value)
+    for choices in itertools.product(*(options[name] for name in searched)):
+        given = options | dict(zip(searched, choices, strict=True))
+        if "nonlinear" in searched and given["nonlinear"] is None:
+            given |= {"delay": None, "grid": None}
+        try:
+            found.append((choices, Recipe.of(kind, given, covariates, times)))
+        except InputError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    if refusals:
+        warn(f"left out {len(refusals)} combination(s) of {' and '.join(searched)}: {refusals[0]}")
+    return found
+
+
 def _named_graphs(graph: Any) -> Mapping[Any, Any]:
     if isinstance(graph, list | tuple) and graph and all(isinstance(g, Graph) for g in graph):
         return dict(enumerate(graph))
     # A mapping from each node to its neighbours is one graph.
     if isinstance(graph, Mapping) and not all(map(_lists_nodes, graph.values())):
+        if all(isinstance(key, date | pd.Period | np.datetime64) for key in graph):
+            warn(
+                "took each date's graph as a candidate: for one that changes, give as_graph(graph)"
+            )
         return graph
     return {None: graph}
 
@@ -207,7 +252,11 @@ def _scores(
 ) -> list[_Score]:
     estimator = base.estimator
     plain_gnar = (estimator.criteria, estimator.derivatives) == (criteria.log_determinant, None)
-    if plain_gnar and criterion != "qic" and not base.options["per_node"]:
+    if (
+        plain_gnar
+        and criterion != "qic"
+        and not (base.options["per_node"] or base.options["nonlinear"])
+    ):
         with suppress(InputError):  # all the columns at once cannot be estimated
             return _subset_scores(base, panel, inputs, group, criterion)
     return [_fitted_score(base.ordered(s, base.first), panel, inputs, criterion) for s in group]
@@ -220,7 +269,7 @@ def _fitted_score(recipe: Recipe, panel: Panel, inputs: Inputs, criterion: str) 
         return math.nan, str(error)
     if not fit.converged:
         return math.nan, "the fit did not converge"
-    return _noted(getattr(fit.criteria, criterion))
+    return _noted(getattr(fit.criteria, criterion), fit.criteria.undefined)
 
 
 def _subset_scores(
@@ -251,5 +300,5 @@ def _subset_scores(
     return list(map(_noted, values.tolist()))
 
 
-def _noted(value: float) -> _Score:
-    return value, criteria.SINGULAR if math.isnan(value) else ""
+def _noted(value: float, undefined: str = criteria.SINGULAR) -> _Score:
+    return value, undefined if math.isnan(value) else ""

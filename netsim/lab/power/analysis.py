@@ -22,6 +22,7 @@ from netsim.lab.power.search import FEWEST_STEPS, StepSearch
 from netsim.lab.store.summaries import rejection_rates, size_adjusted_power, size_verdict
 from netsim.models.families.copulas import Copula
 from netsim.models.fit import Fit, bare
+from netsim.models.recipe import estimators
 from netsim.models.registry import Kind, model_class
 from netsim.models.streams import checked_stream
 
@@ -65,12 +66,14 @@ def power(
     Parameters
     ----------
     series, graph
-        As in ``PNAR.fit``. Or a linear Fit of PNAR or NAR, alone.
-    model : {"pnar", "nar"}
+        As in ``PNAR.fit``. Or a linear Fit, alone.
+    model : str or class
+        Any but GNARI, with the identity link or response.
     against : {"drift", "smooth", "threshold"} or several
         Each test meets the alternative that it is named for.
     effects : float or sequence of float, optional
-        The drift's γ, or else α, the change in the network coefficient at the lag ``delay``. By
+        The drift's γ, or else α, the change in the network coefficient at the lag ``delay``
+        (in the endemic-epidemic model, the share by which the neighbours' part changes). By
         default five that span the power curve: positive, unless the data reject linearity in
         favour of a negative drift.
     gamma : float, optional
@@ -82,7 +85,7 @@ def power(
         The power for which to find the steps, by simulation: at each of ``effects`` if given, and
         otherwise at the effect whose power is nearest to one half. None skips the search.
     max_steps : int, optional
-        Where that search gives up. By default ten times the series.
+        Where that search gives up. By default ten times the series, or with a trend its length.
     copula : {"equicorrelation", "toeplitz", "clayton"}, a copula or None
         For counts, the family to match (the first two are Gaussian), or the copula to use.
     dispersion : float, optional
@@ -96,7 +99,7 @@ def power(
     workers, client, progress
         As in `Study.run`.
     **fit_options
-        ``lags``, ``covariates``, ``weights``, ``cov`` and ``stationary``, as in ``PNAR.fit``.
+        As in the model's ``fit``.
 
     Returns
     -------
@@ -108,7 +111,9 @@ def power(
     target = None if target is None else _checks.number("target", target, level, 1, strict=True)
     replications = _checks.integer("replications", replications, 10, limits.REPLICATIONS)
     fit, stream = _null_fit(series, graph, model, fit_options), checked_stream(stream)
-    most = _LONGEST * len(bare(fit).times) if max_steps is None else max_steps
+    # A trend cannot be carried far past the data.
+    trend = any(term.role == "trend" for term in bare(fit).recipe.mean.terms)
+    most = (1 if trend else _LONGEST) * len(bare(fit).times) if max_steps is None else max_steps
     most = _checks.integer("max_steps", most, max(len(bare(fit).times), FEWEST_STEPS), limits.STEPS)
     noise_rng, test_rng, study_rng = _checks.generator(rng).spawn(3)
     matched = matched_model(fit, copula, dispersion, noise_rng, stream)
@@ -116,7 +121,7 @@ def power(
     if method == "parametric" and fit.counts:
         options |= {name: getattr(matched, name) for name in ("copula", "dispersion")}
     observed = _tests_of_data(fit, names, options | {"rng": test_rng, "stream": stream})
-    options |= {name: bare(fit).recipe.options[name] for name in ("cov", "stationary")}
+    options |= _not_inherited(fit)
     bench = Bench(
         fit=fit,
         model=matched,
@@ -178,12 +183,10 @@ def _null_fit(series: Any, graph: Any, model: Any, options: dict[str, Any]) -> F
         raise InputError("power needs a series and its graph, or a Fit")
     fit = series if isinstance(series, Fit) else model_class(model).fit(series, graph, **options)
     if not hasattr(fit.model, "nonlinear"):
-        raise InputError(f"only pnar and nar have nonlinear forms, not {fit.model.kind}")
-    if (
-        bare(fit).recipe.mean.response.name == "identity"
-        and fit.model.nonlinear is None
-        and not fit.model.is_stationary(fit.graph)
-    ):
+        raise InputError(f"{fit.model.kind} has no nonlinear forms to simulate: use pnar or ngnar")
+    if bare(fit).recipe.mean.response.name != "identity":
+        raise InputError("the nonlinear forms to simulate need the identity link or response")
+    if fit.model.nonlinear is None and fit.model.is_stationary(fit.graph) is False:
         raise InputError(
             "the fitted model is not stationary, so it has no long run to simulate: "
             "take out the trend, or model it with a covariate"
@@ -191,6 +194,21 @@ def _null_fit(series: Any, graph: Any, model: Any, options: dict[str, Any]) -> F
     if bare(fit).rows.kept is not None:
         warn("the series has gaps, and the simulated ones have none: the power may be overstated")
     return fit
+
+
+def _not_inherited(fit: Fit) -> dict[str, Any]:
+    """The fit's options that a study would not take from the model that it simulates."""
+    options = bare(fit).recipe.options
+    names = [
+        "cov",
+        "stationary",
+        "family",
+        *["lags", "stages"] * isinstance(options["lags"], tuple),
+    ]
+    found = {name: options[name] for name in names if name in options}
+    return found | (
+        {} if fit.method == estimators(type(fit.model))[0] else {"estimator": fit.method}
+    )
 
 
 def _tests_of_data(
@@ -265,13 +283,13 @@ def _find_steps(
     each: bool,
 ) -> None:
     """Fill in the curves' steps. All searches advance together, with one study to a round."""
-    searches = {}
+    searches, fewest = {}, max(FEWEST_STEPS, math.ceil(bare(bench.fit).recipe.mean.period or 0))
     for name, curve in curves.items():
         distance = (curve.rate.iloc[1:] - 0.5).abs().dropna()
         df = experiments[name].observed.df or 1
         for effect in distance.index if each else distance.nsmallest(1, keep="last").index:
             search = StepSearch(
-                steps=bench.steps, most=most, target=target, level=bench.level, df=df
+                steps=bench.steps, fewest=fewest, most=most, target=target, level=bench.level, df=df
             )
             search.update(curve.rate[effect], curve.valid[effect])
             searches[name, effect] = search

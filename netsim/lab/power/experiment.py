@@ -8,13 +8,17 @@ import numpy as np
 import xarray as xr
 
 from netsim.errors import ExplosionError
+from netsim.graphs.convert import as_graph
+from netsim.graphs.graph import Graph
 from netsim.inference.linearity import LinearityResult
 from netsim.lab.analyses import Linearity
 from netsim.lab.power.noncentral import drift_noncentrality
 from netsim.lab.settings.spec import located
 from netsim.lab.store.summaries import rejection_rates
 from netsim.lab.study import Study
+from netsim.models.base import process_of
 from netsim.models.fit import Fit, bare
+from netsim.models.means.components import Components
 from netsim.models.means.forms import FORMS, InterceptDrift
 from netsim.models.simulation import sampler
 
@@ -42,6 +46,14 @@ class Bench:
     def steps(self) -> int:
         return len(bare(self.fit).times)
 
+    @property
+    def graph(self) -> Graph:
+        """The fit's. If it changes, it does so by step, and its last one holds past the data."""
+        inputs = bare(self.fit).rows.inputs
+        return (
+            as_graph({t.start: g for t, g in inputs.stretches()}) if inputs.graphs else inputs.graph
+        )
+
     def run(self, trials: list[tuple["Experiment", float, int]]) -> xr.Dataset:
         """A case for each test, effect and number of steps. One study starts workers only once."""
         cases = [
@@ -58,7 +70,7 @@ class Bench:
             for experiment, effect, steps in trials
         ]
         study = Study(
-            graph=self.fit.graph,
+            graph=self.graph,
             model=self.model,
             covariates=bare(self.fit).rows.inputs.covariates or None,
             steps=self.steps,
@@ -105,9 +117,13 @@ class Experiment:
         model, against, delay = self.bench.model, self.analysis.against, self.analysis.delay
         if against == "drift":
             return model.replace(nonlinear=InterceptDrift(gamma=effect, delay=delay))
-        alpha = [effect if lag == delay else 0.0 for lag in range(1, model.lags + 1)]
-        if against == "threshold":
-            alpha = [0.0, *alpha, *[0.0] * model.lags]
+        roles = ("network",) if against == "smooth" else ("intercept", "network", "ar")
+        mean = process_of(model).mean
+        if isinstance(mean, Components):
+            alpha = [effect * (role == "network") for role in roles]
+        else:
+            gated = [term for term in mean.terms if term.role in roles]
+            alpha = [effect if (term.lag, term.stage) == (delay, 1) else 0.0 for term in gated]
         fields: Any = {"alpha": alpha, "gamma": self.gamma, "delay": delay}
         with located(f"the effect {effect:g} against {against}"):
             return model.replace(nonlinear=FORMS[str(against)](**fields))
@@ -138,9 +154,22 @@ class Experiment:
         return [float(f"{spacing * place:.3g}") for place in range(1, _CURVE_POINTS + 1)]
 
     def noncentrality_per_step(self, effect: float) -> float:
-        """Of the drift test by χ² with robust scores, and NaN for any other."""
+        """Of the drift test by χ² with robust scores, on one plain linear mean. Otherwise NaN."""
         model, fit = self.alternative(effect), self.bench.fit
         if not self.reference or not bare(fit).estimate.robust:
+            return math.nan
+        recipe = bare(fit).recipe
+        plain = {term.role for term in recipe.mean.terms} <= {
+            "intercept",
+            "ar",
+            "network",
+            "covariate",
+        }
+        if (
+            not (plain and recipe.mean.static)
+            or bare(fit).estimate.layout.per_node
+            or self.bench.graph is not fit.graph
+        ):
             return math.nan
         if not effect:
             return 0.0
@@ -153,7 +182,6 @@ class Experiment:
             path = draw(np.random.default_rng(self.bench.seed))
         except ExplosionError:
             return math.nan
-        options: Any = {"weights": model.weights, "stationary": self.analysis.stationary}
-        linear = model.fit(path, fit.graph, lags=fit.lags, covariates=covariates, **options)
+        linear = model.fit(path, fit.graph, covariates=covariates, **recipe.options)
         form = InterceptDrift(gamma=effect, delay=self.analysis.delay)
         return drift_noncentrality(linear, model, form)

@@ -20,6 +20,11 @@ _EFFECTS = {
     "threshold": "The effect is added to the network coefficient at or below the threshold {:.4g}.",
 }
 
+_OF_PARTS = _EFFECTS | {
+    "smooth": "The effect is alpha, a share added to the neighbours' part, with gamma = {:.4g}.",
+    "threshold": "The effect is a share added to the neighbours' part at or below {:.4g}.",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PowerAnalysis:
@@ -100,7 +105,9 @@ class PowerAnalysis:
             f"Against {against}, by {size.method}: p = {size.pvalue:.3g} on the data.",
             f"Real size {_rate(size.rate, size.mcse) or 'unknown'} in {size.valid:,} valid "
             f"replicates: {size.verdict}.",
-            _EFFECTS[against].format(size.gamma),
+            (_OF_PARTS if self.model.kind == "endemic_epidemic" else _EFFECTS)[against].format(
+                size.gamma
+            ),
             table.loc[:, (table != "").any()].to_string(index=False),
         ]
         failed = failures(self.results[against]).query("kind == 'failure'")

@@ -19,6 +19,7 @@ class StepSearch:
 
     steps: int
     """Those to simulate next."""
+    fewest: int = FEWEST_STEPS
     most: int
     target: float
     level: float
@@ -45,7 +46,7 @@ class StepSearch:
         if abs(rate - self.target) <= 2 * reach and self.level < rate < 1 and guess <= self.most:
             spread = (steps_if(self.target - reach) - steps_if(self.target + reach)) / 2
             self.answer = math.ceil(guess), spread * guess / self.steps
-        elif rate > self.target and self.steps <= FEWEST_STEPS:
+        elif rate > self.target and self.steps <= self.fewest:
             self.answer = self.steps, math.nan
         elif rate < self.target and (
             # Long series cost the most, so they are not tried when even a lucky rate falls short.
@@ -54,7 +55,7 @@ class StepSearch:
             self.answer = math.inf, math.nan
         else:
             guess = self._bracketed(guess, rate)
-            self.steps = round(min(max(guess, FEWEST_STEPS), self.most))
+            self.steps = round(min(max(guess, self.fewest), self.most))
 
     def _bracketed(self, guess: float, rate: float) -> float:
         """Once the target lies between two lengths, interpolate: guesses could swing about it."""

@@ -114,3 +114,22 @@ def test_feedback_from_neighbours_stays_on_its_bound(flu, known):
         known["feedback_linear"]["params"] | {"feedback.network.L1": 0}
     )
     assert fit.binding == ("feedback.network.L1 >= 0",)
+
+
+@pytest.mark.parametrize("name", ["A", "B", "C", "D", "PNAR", "B_lags"])
+def test_one_step_forecasts_of_the_last_two_years(flu, known, name):
+    case, tolerance = known[name], 1e-4 if name == "D" else 1e-5
+    expected, options = case.get("holdout") or case["ours"]["holdout"], cases.OPTIONS[name]
+    trained = ns.EndemicEpidemic.fit(flu.series[:-104], flu.graph, **options)
+    assert trained.params.to_dict() == close(expected["train_params"], tolerance)
+    assert trained.variances.to_dict() == close(expected.get("train_variances", {}), tolerance)
+    models = {"endemic_epidemic": options}
+    found = ns.backtest(
+        flu.series, flu.graph, models, origins=104, refit=False, baselines=(), paths=20
+    )
+    scores = found.scores.iloc[0]
+    for score in ("log_score", "rps", "dss"):
+        assert scores[score] == close(expected[score], tolerance)
+    assert scores["rmse"] ** 2 == close(expected["squared_error"], tolerance)
+    if "pit" in expected:
+        assert found.pit.iloc[0].tolist() == close(expected["pit"], tolerance)
