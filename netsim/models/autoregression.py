@@ -313,6 +313,7 @@ class Autoregression(Fittable):
         pairs = list(zip(mean.terms, coefficients, strict=True))
         fields = {n: options[n] for n in cls.__dataclass_fields__ if options.get(n) is not None}
         fields |= {term.name: value for term, value in pairs if term.role == "intercept"}
+        fields.pop("feedback", None)  # the option is a flag, and the field a coefficient
         if "nonlinear" in fields:
             # β + α ≥ 0 holds only up to rounding.
             floors = {t.name: -v if mean.non_negative else -np.inf for t, v in pairs}
