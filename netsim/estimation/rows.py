@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.estimation.packed import BLOCK_ROWS
 from netsim.graphs.changing import ChangingGraph, graphs_at
 from netsim.graphs.graph import Graph
-
-_BLOCK_ROWS = 2**15  # small enough for a block to stay in cache between kernels
 
 
 class Inputs(NamedTuple):
@@ -132,7 +131,7 @@ class Rows:
     def spans(self) -> Iterator[slice]:
         """The times of each block."""
         times, nodes = self.response.shape
-        length = max(_BLOCK_ROWS // nodes, 1)
+        length = max(BLOCK_ROWS // nodes, 1)
         return (slice(start, min(start + length, times)) for start in range(0, times, length))
 
     def block(

@@ -13,6 +13,8 @@ from netsim.kernels.lanes import lane, load, masked, spread, store
 
 BLOCK = 256
 """How many listeners of a dense graph go together."""
+BAND = 2**16
+"""How many of a sparse graph go together. Their sums stay in the cache."""
 _MASKED = 32
 _TIMES = 16
 
@@ -32,6 +34,10 @@ class Stages(NamedTuple):
     """(stage, block, node, BLOCK): 255 for each node of a block that listens. Empty if sparse."""
     choices: NDArray[np.uint8] = np.empty((0, 0, 0, BLOCK), np.uint8)
     """(stage, block, four, BLOCK): the same, with a bit for each of four successive nodes."""
+    speakers: NDArray[np.uint32] = np.empty(0, np.uint32)
+    """``members``, sorted within each BAND rows of a stage. Empty if dense, small or weighted."""
+    hearers: NDArray[np.uint16] = np.empty(0, np.uint16)
+    """The row within its band of each."""
 
 
 Spare: TypeAlias = tuple[NDArray[np.uint8], NDArray[np.int32]]

@@ -57,6 +57,7 @@ class Race(NamedTuple):
 
     copula: Any
     dispersion: float | None
+    """None is 0, and leaves the gamma draws out of the compiled loop."""
 
     @staticmethod
     def space(nodes: int) -> Track:
@@ -106,7 +107,9 @@ def _count_events(law: Race, step: Step, out: Floats) -> None:
 
 @inline
 def _disperse(dispersion: float | None, state: State, work: Singles, means: Floats) -> None:
-    if dispersion is not None:
+    if dispersion is None:
+        return
+    if dispersion > 0:
         scale_by_gamma(state, dispersion, work, means, means.size)
 
 

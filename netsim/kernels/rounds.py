@@ -40,16 +40,12 @@ _NORMAL_TAIL = np.array([
 _STUDENT_REACH = 6.0  # a tail below 5e-9
 
 
-class Common(NamedTuple):
-    """Every pair of nodes has the correlation ρ."""
+class Patterned(NamedTuple):
+    """Every pair of nodes has the correlation ρ, unless there are ``powers``."""
 
     rho: float
-
-
-class Chain(NamedTuple):
-    """Nodes g apart have the correlation ρ^g. Row g holds that and √(1 - ρ^2g)."""
-
-    factor: Singles
+    powers: Singles
+    """Row g holds ρ^g, the correlation of nodes g apart, and √(1 - ρ^2g)."""
 
 
 class Factored(NamedTuple):
@@ -96,27 +92,34 @@ def padded(nodes: int) -> int:
     return (nodes + ROUNDS - 1 & -ROUNDS) * ROUNDS
 
 
-@variant(fill_correlated, Common)
-def _share(common: Common, state: State, nodes: Nodes, spare: Singles, out: Singles) -> None:
-    """Scale the mean of independent normals apart from the rest. This holds for either sign."""
+@variant(fill_correlated, Patterned)
+def _pattern(pattern: Patterned, state: State, nodes: Nodes, spare: Singles, out: Singles) -> None:
     fill_normal(state, out, padded(nodes.size))
+    if pattern.powers.size:
+        _autoregress(pattern.powers, nodes, out)
+    else:
+        _share(pattern.rho, nodes, out)
+
+
+@inline
+def _share(rho: float, nodes: Nodes, out: Singles) -> None:
+    """Scale the mean of independent normals apart from the rest. This holds for either sign."""
     total = spread(0.0, ROUNDS)
     for i in range(0, nodes.size * ROUNDS, ROUNDS):
         total += convert(load(out, i, ROUNDS), np.float64)
-    own, variance = math.sqrt(1 - common.rho), fused(spread(common.rho, ROUNDS), nodes.size - 1, 1)
+    own, variance = math.sqrt(1 - rho), fused(spread(rho, ROUNDS), nodes.size - 1, 1)
     shift = convert((root(where(variance > 0, variance, 0)) - own) * total / nodes.size, np.float32)
     for i in range(0, nodes.size * ROUNDS, ROUNDS):
         store(out, i, fused(load(out, i, ROUNDS), own, shift))
 
 
-@variant(fill_correlated, Chain)
-def _autoregress(chain: Chain, state: State, nodes: Nodes, spare: Singles, out: Singles) -> None:
-    fill_normal(state, out, padded(nodes.size))
+@inline
+def _autoregress(powers: Singles, nodes: Nodes, out: Singles) -> None:
     z, last = load(out, 0, ROUNDS), nodes[0]
     for k in range(1, nodes.size):
         node = nodes[np.uint64(k)]
         gap, last = node - last, node
-        z = fused(z, chain.factor[gap, 0], load(out, k * ROUNDS, ROUNDS) * chain.factor[gap, 1])
+        z = fused(z, powers[gap, 0], load(out, k * ROUNDS, ROUNDS) * powers[gap, 1])
         store(out, k * ROUNDS, z)
 
 

@@ -1,7 +1,8 @@
 """Neighbour means of small counts, which are summed as bytes.
 
 On a dense graph the nodes go in fours. The sixteen sums that four counts can give fill one
-register, and each listener looks up its own, as in the method of the Four Russians. The sums are
+register, and each listener looks up its own, as in the method of the Four Russians. On a sparse
+graph a band of rows reads the counts in order, so that none is awaited from memory. The sums are
 exact, so the means are those of `Stages` bit for bit.
 """
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from netsim.kernels.elementary import bits_of
 from netsim.kernels.jit import Floats, inline, kernel, variant
 from netsim.kernels.lanes import convert, load, look_up, spread, store
-from netsim.kernels.neighbours import BLOCK, Spare, Stages, mean_of_present, stage_mean
+from netsim.kernels.neighbours import BAND, BLOCK, Spare, Stages, mean_of_present, stage_mean
 
 Bytes: TypeAlias = NDArray[np.uint8]
 _SHIFT = 2.0**52  # adding it leaves a whole number in the last bits
@@ -41,7 +42,6 @@ def _pack(values: Floats, counts: Bytes) -> int:
 @inline
 def _sum_fours(choices: Bytes, counts: Bytes, totals: NDArray[np.int32], first: int) -> None:
     """Pass counts below 64 to a block of nodes, emptying the bytes before one can overflow."""
-    store(totals, first, spread(np.int32(0), BLOCK))
     four = 0
     while four < len(choices):
         sums, room = spread(np.uint8(0), BLOCK), 255
@@ -61,21 +61,21 @@ def _sum_fours(choices: Bytes, counts: Bytes, totals: NDArray[np.int32], first: 
 
 @variant(stage_mean, Tallies)
 def _mean_of_counts(stages: Tallies, stage: int, values: Floats, spare: Spare, out: Floats) -> None:
-    counts, totals = spare
-    bits, blocks = _pack(values, counts), stages.choices.shape[1]
-    if bits > 255:
+    (counts, totals), nodes, blocks = spare, out.size, stages.choices.shape[1]
+    bits = _pack(values, counts)
+    if bits > (63 if blocks else 255) or not blocks + stages.speakers.size:
         mean_of_present(stages, stage, values, out)
         return
-    if blocks and bits < 64:
-        for block in range(blocks):
-            _sum_fours(stages.choices[stage, block], counts, totals, block * BLOCK)
-    else:
-        starts, members = stages.starts[stage * out.size :], stages.members
-        for i in stages.order[stage]:
-            total, edge, end = 0, np.uint64(starts[i]), starts[i + np.uint32(1)]
-            while edge < end:
-                total, edge = total + counts[members[edge]], edge + np.uint64(1)
-            totals[i] = total
+    for first in range(0, nodes, BLOCK):
+        store(totals, first, spread(np.int32(0), BLOCK))
+    for block in range(blocks):
+        _sum_fours(stages.choices[stage, block], counts, totals, block * BLOCK)
+    for first in range(0, 0 if blocks else nodes, BAND):
+        edge = load(stages.starts, stage * nodes + first, 1)
+        end = load(stages.starts, stage * nodes + min(first + BAND, nodes), 1)
+        band = totals[first:]
+        for k in range(np.uint64(edge), np.uint64(end)):
+            band[stages.hearers[k]] += counts[stages.speakers[k]]
     for i in range(out.size):
         out[i] = totals[i] / stages.sizes[stage, i]
 

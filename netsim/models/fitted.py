@@ -30,7 +30,7 @@ class Fitted:
         return {
             "model": recipe.model,
             "options": dict(recipe.options),
-            "series": self.rows.series,
+            "series": np.asarray(self.rows.series),
             "times": self.times,
             "graph": self.rows.inputs.graph,
             "covariates": dict(self.rows.inputs.covariates),

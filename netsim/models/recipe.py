@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _memory
+from netsim import _checks
 from netsim.errors import InputError
 from netsim.estimation.estimate import Estimate, Estimator
 from netsim.estimation.mean import Mean
+from netsim.estimation.packed import kept_copy
 from netsim.estimation.regression import Regression
 from netsim.estimation.rows import Inputs, kept_rows
 from netsim.graphs.panel import Panel
@@ -101,7 +102,6 @@ class Recipe:
     def regression(self, panel: Panel, inputs: Inputs) -> Regression:
         """The mean on a series, once the data are known to suit the model."""
         (values, times, graph), mean, counts = panel, self.mean, self.model.counts
-        _memory.require(2 * values.nbytes, "a fit to this series")
         if not values.size or np.isnan(low := np.fmin.reduce(values, axis=None)):
             raise InputError("the series holds no values")
         if counts and (low < 0 or values.dtype.kind == "f"):
@@ -118,8 +118,7 @@ class Recipe:
                 f"no two nodes are more than {stage} edges apart" if stage else "there are no edges"
             )
             raise InputError(f"cannot estimate the network effect at stage {stage + 1}: {cause}")
-        # A copy, since the caller may change the original.
-        series, drop = np.array(values, float, order="C"), self.options.get("missing") == "drop"
+        series, drop = kept_copy(values, counts), self.options.get("missing") == "drop"
         rows = mean.rows(series, inputs, self.first, drop)
         regression = Regression(mean, rows, self.estimator.loss(mean.response))
         if rows.count <= (size := regression.layout.size):

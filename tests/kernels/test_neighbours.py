@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import netsim as ns
 from netsim import testing
-from netsim.estimation.neighbours import neighbour_means, stage_operator
-from netsim.kernels.neighbours import spare_for, stage_mean
+from netsim.estimation.neighbours import fastest_form, neighbour_means, stage_operator
+from netsim.kernels.neighbours import BAND, spare_for, stage_mean
 from netsim.kernels.tallies import Tallies, series_tallies
 
 
@@ -48,3 +48,12 @@ def test_counts_that_would_overflow_a_byte(nodes, p):
     series = rng.poisson([[0], [0.3], [2], [30], *[[2]] * 8], (12, nodes)).astype(float)
     series[4:, 4:8] = np.array([[63, 64, 255, 256, -1, np.nan, 1e-300, 2.0**60]]).T
     assert_all_kernels_match(graph, series, 2)
+
+
+def test_a_sparse_graph_of_several_bands():
+    graph = ns.graphs.erdos_renyi(2 * BAND + 5, p=1e-5, rng=1)
+    series = np.random.default_rng(1).poisson(50, (2, graph.n_nodes)).astype(float)
+    expected = [(weights @ series.T).T for weights in ns.graphs.stage_weights(graph, 2)]
+    stages = stage_operator(graph, 2, None)
+    assert isinstance(fastest_form(stages, series), Tallies)
+    np.testing.assert_allclose(neighbour_means(stages, series), expected, rtol=1e-12)

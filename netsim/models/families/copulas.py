@@ -80,12 +80,11 @@ class _Elliptical(Copula):
             )
         return copulas.Elliptical(_STRUCTURES[self.structure], self.rho, factor, dof, table)
 
-    def _correlation(self, graph: Graph) -> rounds.Common | rounds.Chain | rounds.Factored:
+    def _correlation(self, graph: Graph) -> rounds.Patterned | rounds.Factored:
         structure, rho, factor, *_ = self._elliptical(graph, math.inf)
-        if structure == copulas.EQUICORRELATION:
-            return rounds.Common(rho)
         single = np.where(np.abs(factor) < 1e-12, 0, factor).astype(np.float32, order="C")
-        return rounds.Chain(single) if structure == copulas.TOEPLITZ else rounds.Factored(single)
+        whole = structure == copulas.MATRIX
+        return rounds.Factored(single) if whole else rounds.Patterned(rho, single)
 
     def _factor(self, graph: Graph) -> np.ndarray:
         if isinstance(self.rho, dict):

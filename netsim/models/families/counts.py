@@ -14,6 +14,7 @@ from netsim.kernels.inversion import Inverted, deviate_table
 from netsim.kernels.neighbours import Stages
 from netsim.kernels.noise import PoissonCounts
 from netsim.kernels.race import Race
+from netsim.kernels.rounds import Gaussian
 from netsim.models.families.copulas import Copula
 
 _UNFELT = 1e-20  # a dispersion that adds 1e-8 to the variance at the largest mean
@@ -49,7 +50,8 @@ class Counts(Family):
         if not self.waits:
             return Inverted(self.copula._compiled(graph), felt, deviate_table(felt))
         if stream > 1 and (rounds := self.copula._in_lanes(graph)) is not None:
-            return Race(rounds, felt or None)
+            # Each type is compiled anew, so only the commonest law gets a lighter one.
+            return Race(rounds, None if not felt and isinstance(rounds, Gaussian) else felt)
         return CopulaCounts(self.copula._compiled(graph), dispersion)
 
     def variance(self, rows: Rows, means: np.ndarray) -> np.ndarray:

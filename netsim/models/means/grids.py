@@ -23,7 +23,7 @@ def smooth_grid(x: np.ndarray, points: int | None, counts: bool) -> np.ndarray:
         raise InputError("grid='all' is for thresholds: give a number of points, or the values")
     present = _present(x)
     level = present.mean() ** 2
-    if not counts and 2 * level < (mean_square := present @ present / present.size):
+    if not counts and 2 * level < (mean_square := np.vdot(present, present) / present.size):
         level = mean_square  # x̄² is below the variance, so it says little of x's size
     return np.linspace(-np.log(0.9), -np.log(0.1), points) / level
 
@@ -46,7 +46,7 @@ def threshold_grid(x: np.ndarray, points: int | None, counts: bool) -> np.ndarra
 
 
 def _present(x: np.ndarray) -> np.ndarray:
-    return x[~np.isnan(x)] if np.isnan(x.min()) else x.ravel()
+    return x[~np.isnan(x)] if np.isnan(x.min()) else x
 
 
 def _mean_quantiles(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
