@@ -26,15 +26,16 @@ class Rates(NamedTuple):
 
 
 @inline
-def _at(rows: Floats, row: int) -> Floats:
-    return rows[row if len(rows) > 1 else 0]
+def _at(rows: Floats, row: int) -> int:
+    return row if len(rows) > 1 else 0
 
 
 @variant(fill_mean, Rates, inlined=True)
 def _fill_components(rates: Rates, step: Step, row: int, linear: bool) -> None:
     mean, own, spread, gate = step.mean, step.work[0], step.work[1], step.work[2]
-    endemic, ar, network = _at(rates.endemic, row), _at(rates.ar, row), _at(rates.network, row)
-    totals, gated = _at(rates.totals, row), rates.gate != NO_GATE and not linear
+    endemic, ar = rates.endemic[_at(rates.endemic, row)], rates.ar[_at(rates.ar, row)]
+    network, totals = rates.network[_at(rates.network, row)], rates.totals[_at(rates.totals, row)]
+    gated = rates.gate != NO_GATE and not linear
     if gated:
         x = step.recent[step.slots[rates.delay - 1], 1]
         for i in range(mean.size):
