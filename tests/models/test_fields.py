@@ -1,7 +1,9 @@
 import json
 import pickle
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from autocorrelation_cases import case, complete, lattice, noise, path, quick, reference, samples
 from hypothesis import given
@@ -181,3 +183,83 @@ def test_fields_are_values():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ns.InputError, match=message):
         call()
+
+
+SPACE_TIME = ns.SAR(intercept=1.0, network=[0.3, 0.1], ar=0.4, sigma=2.0)
+
+
+def naive_series_loglik(series, graph, order, point):
+    """Each time is normal given the last. The point is the intercept, β, θ and σ."""
+    inverse = np.linalg.inv(naive_system(graph, point[1 : 1 + order])) if order else np.eye(25)
+    errors = series[1:] - (point[0] + point[-2] * series[:-1]) @ inverse.T
+    return stats.multivariate_normal(cov=point[-1] ** 2 * inverse @ inverse.T).logpdf(errors).sum()
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_a_series_maximises_the_likelihood_given_its_first_time(order, either_way):
+    graph = lattice(5)
+    series = SPACE_TIME.simulate(graph, 8, rng=1)
+    fit = ns.SAR.fit(series, graph, order)
+    loglik = partial(naive_series_loglik, series.values, graph, order)
+    point = np.append(fit.params, fit.sigma)
+    assert fit.loglik == pytest.approx(loglik(point), abs=1e-6)
+    assert (fit.nobs, fit.aic) == (175, pytest.approx(2 * (order + 3) - 2 * fit.loglik))
+    steps = 1e-3 * np.eye(len(point))
+    assert_allclose([loglik(point + a) - loglik(point - a) for a in steps], 0, atol=2e-5)
+    twice = lambda at, b: loglik(at + b) - loglik(at - b)  # noqa: E731
+    bend = np.array([[twice(point + a, b) - twice(point - a, b) for b in steps] for a in steps])
+    assert_allclose(fit.std_errors**2, np.linalg.inv(-bend / 4e-6).diagonal()[:-1], rtol=2e-3)
+    assert_allclose(fit.fitted + fit.residuals, series[1:])
+
+
+def test_a_series_gives_back_its_coefficients_and_keeps_its_labels():
+    graph = lattice(5)
+    series = SPACE_TIME.simulate(graph, 400, rng=2).to_pandas().iloc[:, ::-1]
+    fit = ns.SAR.fit(series.set_axis(pd.date_range("2020", periods=400)), graph, 2)
+    assert list(fit.params.index) == ["intercept", "network.S1", "network.S2", "ar.L1"]
+    assert (abs(fit.params - SPACE_TIME.params) < 4 * fit.std_errors).all()
+    drawn = fit.simulate(rng=1)
+    assert_allclose(drawn[0], series.iloc[0])
+    assert fit.residuals.time[0] == drawn.time[1] == np.datetime64("2020-01-02")
+    assert "25 nodes and 400 times" in repr(pickle.loads(pickle.dumps(fit.refit(drawn))))
+
+
+def test_residuals_of_a_series_are_tested_across_space_and_time():
+    graph = lattice(5)
+    series = SPACE_TIME.simulate(graph, 40, rng=3)
+    levels = series + 3 * np.random.default_rng(3).standard_normal(25)
+    assert ns.ljung_box(ns.SAR.fit(series, graph, 0), across="network", draws=19).pvalue == 0.05
+    assert ns.ljung_box(ns.SAR.fit(levels, graph, 2), across="time", draws=19).pvalue == 0.05
+    fit = ns.SAR.fit(series, graph, 2)
+    assert ns.ljung_box(fit, draws=199, rng=1).pvalue > 0.005
+    assert len(ns.moran_over_time(fit, draws=19, rng=1).table) == 39
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda g: SPACE_TIME.simulate(g), "needs both ar and steps"),
+        (lambda g: ns.SAR().simulate(g, 5), "needs both ar and steps"),
+        (lambda g: ns.SAR(network=0.6, ar=0.6).simulate(g, 5), "exploded"),
+        (lambda g: ns.SAR.fit(np.ones((1, 25)), g), "two or more times"),
+        (lambda g: ns.SAR.fit(np.diag([1, np.nan] + [1] * 23), g), "missing at time 1, node"),
+    ],
+)
+def test_bad_series_are_named(call, message):
+    with pytest.raises(ns.InputError, match=message):
+        call(lattice(5))
+
+
+def test_bootstrap_draws_undo_most_of_the_bias():
+    """The estimates' sd is under 0.2, so the mean of 300 has an error of about 0.01."""
+    graph, rng = lattice(5), np.random.default_rng(1)
+    samples = [ns.SAR(network=0.6).simulate(graph, rng=rng) for _ in range(300)]
+
+    def mean_of_draws(adjust):
+        fits = (ns.SAR.fit(values, graph, adjust=adjust) for values in samples)
+        draws = (ns.parametric_bootstrap(f, lambda r: r.model.network, draws=1, rng=i)
+                 for i, f in enumerate(fits))  # fmt: skip
+        return np.mean([test.null_distribution for test in draws])
+
+    estimated = np.mean([ns.SAR.fit(values, graph).model.network for values in samples])
+    assert abs(mean_of_draws(True) - estimated) < 0.7 * (estimated - mean_of_draws(False))

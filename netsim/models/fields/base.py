@@ -80,11 +80,10 @@ class Field(Value):
         return sum((b * stage for b, stage in stages), sparse.csr_array((graph.n_nodes,) * 2))
 
 
-def parameter_names(order: int) -> list[str]:
-    """The names of a field's coefficients."""
-    return names(
-        [Term("intercept"), *(Term("network", 0, r + 1, staged=True) for r in range(order))]
-    )
+def parameter_names(order: int, series: bool = False) -> list[str]:
+    """The names of a field's coefficients, or of those of a series of fields."""
+    network = [Term("network", 0, r + 1, staged=True) for r in range(order)]
+    return names([Term("intercept"), *network, *[Term("ar", 1)] * series])
 
 
 def complete_values(values: Any, graph: Any) -> tuple[np.ndarray, Graph]:
