@@ -55,25 +55,17 @@ def fit_state(old: dict[str, Any]) -> dict[str, Any]:
     """The state of a fit, as it is now."""
     if "_options" not in old:
         return old
-    given, theta, at = old["_options"], old["_theta"], old["_terms"][4]
+    given = old["_options"]
     options = {n: getattr(given, n) for n in ("weights", "method", "cov", "stationary", "grid")}
-    options |= given.fields | {"lags": len(given.stages)}
+    options |= given.fields | {"lags": len(given.stages), "adjust": False, "missing": "rescale"}
     options["per_node"] = given.per_node[0] if len(given.per_node) == 1 else bool(given.per_node)
     if given.model.kind not in ("pnar", "nar"):
         options["stages"] = given.stages
     if given.nonlinear:
         options |= {"nonlinear": given.nonlinear, "delay": given.delay}
-        at = importlib.import_module("numpy").append(at, theta[-1])
-    elif given.method == "ml" and given.model.kind == "gnari":
-        at = theta.clip(1e-8, None)  # its likelihood has no derivative on a bound
     state = {name: old[f"_{name}"] for name in ("times", "constraints", "theta")}
     state |= {"graph": old["graph"], "converged": old["converged"], "series": old["_design"].series}
-    return state | {
-        "model": given.model,
-        "options": options,
-        "covariates": given.covariates,
-        "at": at,
-    }
+    return state | {"model": given.model, "options": options, "covariates": given.covariates}
 
 
 def forecast_state(old: dict[str, Any]) -> dict[str, Any]:

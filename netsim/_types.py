@@ -40,6 +40,7 @@ Grid: TypeAlias = int | Literal["all"] | ArrayLike
 
 Weights: TypeAlias = Literal["equal", "distance", "great_circle", "population"]
 Cov: TypeAlias = Literal["robust", "classical"]
+Missing: TypeAlias = Literal["fill", "rescale", "drop"]
 FormName: TypeAlias = Literal["drift", "smooth", "threshold"]
 Link: TypeAlias = Literal["identity", "log"]
 ResponseName: TypeAlias = Literal["softplus", "relu", "identity", "exp"]

@@ -22,7 +22,7 @@ from netsim.cli import main
 
 # The keywords that bring back a released number whose default has since been corrected.
 OLD_SIMULATE = {"stream": 1}
-OLD_FIT = {}
+OLD_FIT = {"adjust": False, "missing": "rescale"}
 OLD_FORECAST = {"dispersion": 0, "stream": 1}
 OLD_TEST = {}
 OLD_BOOTSTRAP = {"stream": 1}

@@ -29,11 +29,6 @@ def _number_or_auto(context: click.Context, option: click.Parameter, text: Any) 
     callback=_number_or_auto,
     help="Overdispersion of the paths. 0 draws from the model alone.  [default: the residuals']",
 )
-@click.option(
-    "--adjust/--no-adjust",
-    default=None,
-    help="Allow for the residuals' dependence and the estimates' error.  [default: adjust]",
-)
 @click.option("--total", type=click.Choice(get_args(Over)), help="Forecast the sum over this.")
 @click.option("--quantiles", is_flag=True, help="Give the long table that forecast hubs take.")
 @click.option("--target", default="value", help="The hub's name for what is forecast.")
@@ -64,7 +59,6 @@ def command(
     nonlinear: str | None,
     delay: int | None,
     dispersion: float | str | None,
-    adjust: bool | None,
     total: Over | None,
     quantiles: bool,
     target: str,
@@ -80,7 +74,7 @@ def command(
 ) -> None:
     """Forecast SERIES on the graph EDGES, or score such forecasts on its last rows."""
     form = {"nonlinear": nonlinear, "delay": delay}
-    noise: dict[str, Any] = {"dispersion": dispersion, "adjust": adjust}
+    noise: dict[str, Any] = {"dispersion": dispersion, "adjust": problem.options.get("adjust")}
     noise["significant_only"] = significant_only
     if (origins is not None) + (total is not None) + quantiles > 1:
         raise click.UsageError("give only one of --origins, --total and --quantiles")

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import click
 
-from netsim._types import Cov, FamilyName, Neighbours
+from netsim._types import Cov, FamilyName, Missing, Neighbours
 from netsim.cli import reading
 from netsim.errors import InputError
 from netsim.estimation.responses import CODES
@@ -109,6 +109,17 @@ def _shared(
         ),
         option("--cov", type=click.Choice(get_args(Cov)), help="Covariance of the estimates."),
         option(
+            "--adjust/--no-adjust",
+            default=None,
+            help="Allow for a short series in intervals, and in forecast bands for the estimates' "
+            "error and the residuals' dependence.  [default: adjust]",
+        ),
+        option(
+            "--missing",
+            type=click.Choice(get_args(Missing)),
+            help="Rule for missing lags.  [default: fill, but rescale for gnar]",
+        ),
+        option(
             "--per-node",
             is_flag=True,
             default=None,
@@ -159,6 +170,8 @@ def _take_problem(given: dict[str, Any], searching: bool) -> Problem:
         "response",
         "softness",
         "cov",
+        "adjust",
+        "missing",
         "per_node",
         "stationary",
     )

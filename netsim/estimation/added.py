@@ -65,9 +65,7 @@ class Null:
 
     def __init__(self, fit: Estimate, counts: bool) -> None:
         self.fit, self.counts, self.at = fit, counts, fit.derivatives
-        # At the very point of H and s1, or a singular Σ would not come out singular.
-        self.point = fit.theta if self.at.at is None else self.at.at
-        self.coefficients = fit.regression.coefficients(self.point)
+        self.coefficients = fit.regression.coefficients(fit.theta)
         self.rows: Rows = fit.regression.mean.tested(fit.rows, self.coefficients)
         """Those whose first stage is the neighbour mean x."""
         kept, self.hessian = fit.rows.kept, factored(self.at.hessian)
@@ -77,11 +75,11 @@ class Null:
     def blocks(self, expected: bool = False) -> Iterator[tuple[Block, Weights]]:
         """With ``expected``, w is the model's variance of e, and e is its fourth cumulant."""
         regression = self.fit.regression
-        for block in regression.blocks(self.point):
+        for block in regression.blocks(self.fit.theta):
             if not expected:
-                yield block, regression.weights(block, self.point)
+                yield block, regression.weights(block, self.fit.theta)
                 continue
-            eta = regression.predictor(block, self.point)
+            eta = regression.predictor(block, self.fit.theta)
             variance = self.variance(mean := regression.mean.response(eta))
             spread = self.gain(block, eta, variance) ** 2 * variance
             spread *= (mean > _CERTAIN) if block.kept is None else (mean > _CERTAIN) & block.kept
@@ -91,7 +89,7 @@ class Null:
         """That of counts with these means."""
         mean = np.maximum(mean, 1e-12)
         dispersed = isinstance(self.fit.regression.loss, NegativeBinomial)
-        return mean + self.point[-1] * mean * mean if dispersed else mean
+        return mean + self.fit.theta[-1] * mean * mean if dispersed else mean
 
     def gain(self, block: Block, eta: np.ndarray, variance: np.ndarray) -> Any:
         """e over the error Y - μ."""
@@ -101,7 +99,7 @@ class Null:
         if name == "exp" and isinstance(regression.loss, Poisson):
             return 1.0
         one_above = block._replace(response=regression.mean.response(eta) + 1, eta=eta, kept=None)
-        return regression.weights(one_above, self.point).residual
+        return regression.weights(one_above, self.fit.theta).residual
 
     def crossed(self, block: Block, weights: Weights, added: np.ndarray) -> np.ndarray:
         """(k, time, m): each time's part of H21."""

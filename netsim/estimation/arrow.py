@@ -24,16 +24,23 @@ class Arrow:
         self._own, self._shared = layout.places[layout.own].T, layout.places[~layout.own, 0]
 
     @cached_property
+    def _blocks(self) -> tuple[np.ndarray, np.ndarray]:
+        return invert(self.products[:, self.layout.own][:, :, self.layout.own])
+
+    @cached_property
+    def eliminated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A⁻¹ (node, own, own), A⁻¹ B (node, own, shared) and S."""
+        own, products, blocks = self.layout.own, self.products, self._blocks[0]
+        border, corner = products[:, own][:, :, ~own], products.sum(axis=0)[~own][:, ~own]
+        spill = blocks @ border
+        return blocks, spill, corner - np.tensordot(border, spill, ([0, 1],) * 2)
+
+    @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """A⁻¹, A⁻¹ B, S⁻¹, and the parameters that H leaves open."""
-        own, products = self.layout.own, self.products
-        border, corner = products[:, own][:, :, ~own], products.sum(axis=0)[~own][:, ~own]
-        blocks, open_own = invert(products[:, own][:, :, own])
-        spill = blocks @ border
-        inverse, open_shared = invert(
-            corner - np.tensordot(border, spill, ([0, 1],) * 2), corner.diagonal()
-        )
-        return blocks, spill, inverse, self._joined(open_own, open_shared)
+        blocks, spill, corner = self.eliminated
+        inverse, open_shared = invert(corner, self.diagonal()[self._shared])
+        return blocks, spill, inverse, self._joined(self._blocks[1], open_shared)
 
     @property
     def unknown(self) -> np.ndarray:
@@ -51,6 +58,15 @@ class Arrow:
         blocks, spill, corner, _ = self._factors
         own = np.einsum("naa->na", blocks) + ((spill @ corner) * spill).sum(axis=2)
         return self._joined(own, corner.diagonal())
+
+    def sandwiched(self, diagonal: np.ndarray) -> np.ndarray:
+        """The diagonal of H⁻¹ P H⁻¹, for a diagonal P that is 0 at the shared parameters.
+
+        It is how fast the diagonal of the inverse falls as P is added to H.
+        """
+        products, own = self.products.copy(), np.flatnonzero(self.layout.own)
+        products[:, own, own] += 1e-7 * diagonal[self._own]
+        return (self.inverse_diagonal() - Arrow(self.layout, products).inverse_diagonal()) / 1e-7
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
         """``rows`` (..., parameter) times the inverse."""

@@ -3,6 +3,9 @@
 With E the least-squares residuals, V = E′E / (T - p), M = Σ_t D_t′ V⁻¹ D_t and the estimate is
 M⁻¹ Σ_t D_t′ V⁻¹ Y_t. With missing values the divisor of V_iq is √(n_i n_q), where n_i counts node
 i's rows, and each time uses the part of V for the nodes present.
+
+V follows the error of least squares and hands a share c of it on to the estimate, which M⁻¹ leaves
+out (Windmeijer 2005). Over n times c is about (N + 1) / n, or 2 / n with the diagonal alone.
 """
 
 import numpy as np
@@ -11,6 +14,7 @@ from netsim import _checks, _memory
 from netsim.errors import InputError
 from netsim.estimation.constraints import Constraints
 from netsim.estimation.estimators import least_squares, require_dense
+from netsim.estimation.jackknife import Influence, jackknife
 from netsim.estimation.regression import Regression
 from netsim.estimation.sandwich import invert
 from netsim.estimation.solver import Derivatives, Solution
@@ -28,6 +32,18 @@ def egls(regression: Regression, constraints: Constraints, *, diagonal: bool) ->
 def derivatives(regression: Regression, theta: np.ndarray, *, diagonal: bool) -> Derivatives:
     """Those of the weighted squares."""
     return _weighted(regression, theta, _first_step(regression, diagonal)[1])
+
+
+def influence(
+    regression: Regression, theta: np.ndarray, at: Derivatives, *, diagonal: bool
+) -> Influence:
+    """The jackknife's, with the share that comes through V."""
+    first, kept = least_squares(regression)[0], regression.rows.kept
+    through = jackknife(regression, first, regression.derivatives(first)).steps
+    nodes = len(regression.rows.labels) if kept is None else kept.any(axis=0).sum()
+    share = (2 if diagonal else nodes + 1) * nodes / regression.rows.count
+    direct = jackknife(regression, theta, at, foreign=True)
+    return direct._replace(steps=direct.steps + min(share, 1) * through)
 
 
 def _first_step(regression: Regression, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:

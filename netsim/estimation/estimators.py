@@ -17,6 +17,10 @@ from netsim.estimation.solver import Derivatives, Solution, maximise
 def climb(regression: Regression, constraints: Constraints) -> Solution:
     """Maximise the loss, starting from least squares or from the mean's own guess."""
     loss, layout = regression.loss, regression.layout
+    if regression.start is not None and loss.response.name != "relu":
+        solution = maximise(regression.derivatives, regression.start, constraints)
+        if solution.converged:
+            return solution
     if not regression.mean.static:
         guess = np.array(regression.mean.guess(regression.rows), float)[layout.owners]
         return maximise(regression.derivatives, constraints.interior(guess), constraints)

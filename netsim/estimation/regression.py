@@ -39,10 +39,19 @@ class Weights(NamedTuple):
 class Regression:
     """A mean on the rows of a series, and the loss that its estimator maximises."""
 
+    start: np.ndarray | None = None
+    """A point known to be near the estimate."""
+
     def __init__(self, mean: Mean, rows: Rows, loss: Loss) -> None:
         self.mean, self.rows, self.loss = mean, rows, loss
         own = (Term("dispersion"),) * isinstance(loss, NegativeBinomial)
         self.layout = layout(mean.terms + own, len(rows.labels))
+
+    def on(self, rows: Rows, start: np.ndarray | None = None) -> "Regression":
+        """The same on other rows."""
+        other = Regression(self.mean, rows, self.loss)
+        other.start = start
+        return other
 
     def constraints(self) -> Constraints:
         """Where the parameters may lie."""
@@ -133,7 +142,7 @@ class Regression:
                 products[-1, -1] += own[3].sum(axis=0)
         scale = -2 * objective / self.rows.count if isinstance(loss, Squares) else 1.0
         hessian = products if fused else self.gathered(products)
-        return Derivatives(objective, scores, hessian, scale, theta)
+        return Derivatives(objective, scores, hessian, scale)
 
     def gathered(self, products: np.ndarray) -> np.ndarray | Arrow:
         """H, from the lower triangle of each node's part (term, term, node)."""

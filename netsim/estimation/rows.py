@@ -96,6 +96,13 @@ class Rows:
         """(time, node), or None when no row is dropped."""
         self._by_lag: dict[int, np.ndarray] = {}
 
+    def changed(self, kept: np.ndarray | None, own: np.ndarray | None = None) -> "Rows":
+        """With other rows kept, and perhaps with other values for the regressors to be made of."""
+        rows = copy.copy(self)
+        vars(rows).pop("count", None)
+        vars(rows).update({"kept": kept} | ({} if own is None else {"own": own, "_by_lag": {}}))
+        return rows
+
     @cached_property
     def count(self) -> int:
         """How many rows are kept."""

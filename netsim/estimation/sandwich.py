@@ -2,7 +2,8 @@
 
 The robust one is the sandwich H⁻¹ (Σ_t s_t s_t′) H⁻¹: summing nodes before squaring allows any
 dependence among them. The classical one is σ² H⁻¹, which is right only if the model's variances
-are, and nodes are independent.
+are, and nodes are independent. Random parameters of precision P add H⁻¹ P H⁻¹ to the sandwich, for
+the variation between nodes that no sum over times shows.
 """
 
 from typing import Any
@@ -57,18 +58,22 @@ class Covariance:
         """The diagonal of `matrix`, without forming it."""
         if self._robust:
             found = np.square(self._influence()).sum(axis=0)
+            found += 0 if self._at.prior is None else self._hessian.sandwiched(self._at.prior)
         else:
             found = self._at.scale * self._hessian.inverse_diagonal()
         return np.where(self._hessian.unknown | (found < 0), np.nan, found)
 
-    def matrix(self) -> np.ndarray:
-        """(parameter, parameter)"""
-        unknown = np.isnan(self.variances())
+    def matrix(self, shown: np.ndarray) -> np.ndarray:
+        """That of the parameters at some places."""
+        unknown, size = np.isnan(self.variances())[shown], self._at.scores.shape[1]
+        units = 1.0 * (shown[:, None] == np.arange(size))
+        columns = self._hessian.solve(units)
         if self._robust:
-            influence = self._influence()
+            influence = self._at.scores @ columns.T
             found = influence.T @ influence
+            found += 0 if self._at.prior is None else (columns * self._at.prior) @ columns.T
         else:
-            found = self._at.scale * self._hessian.solve(np.eye(len(unknown)))
+            found = self._at.scale * columns[:, shown]
         found[unknown] = found[:, unknown] = np.nan
         return found
 

@@ -22,14 +22,12 @@ class Derivatives(NamedTuple):
     """H, minus the second derivative of l: an array or an `Arrow`."""
     scale: float = 1.0
     """The variance of e per unit of w under the model: σ² for least squares."""
-    at: Any = None
-    """The point. It may be the solver's last but one, a millionth of an error from the estimate."""
     prior: Any = None
     """For a penalised objective, the precision that it gives each parameter."""
 
 
 class Solution(NamedTuple):
-    """Where the solver stopped."""
+    """Where the solver stopped, and the derivatives there."""
 
     theta: np.ndarray
     derivatives: Derivatives
@@ -71,7 +69,10 @@ def maximise(
         gain = max(abs(gradient @ step), step @ (hessian @ step))
         rounding = 1e-15 * np.abs(gradient) @ np.abs(theta) + 1e-26 * theta @ (hessian @ theta)
         if gain <= tolerance * here.scale + rounding:
-            return Solution(target, here, True, constraints)
+            last = objective(target) if step.any() else here
+            if np.isfinite(last.objective):
+                theta, here = target, last
+            return Solution(theta, here, True, constraints)
         if longest < np.inf and (length := np.linalg.norm(step, norm)) > longest:
             step, gain = step * (longest / length), gain * (longest / length)
             target = theta + step
@@ -99,4 +100,6 @@ def inverse_root(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     diagonal = np.abs(hessian.diagonal(0, -2, -1))
     unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.abs(gradient) + 1e-8))[..., None]
     values, vectors = np.linalg.eigh(hessian * unit * unit.mT)
-    return unit * vectors / np.sqrt(np.maximum(np.abs(values), 1e-12))[..., None, :]
+    # But not so long that rounding spoils the way back to the bound.
+    values = np.where(np.abs(values) < 1e-13, 1e-6, np.abs(values))
+    return unit * vectors / np.sqrt(values)[..., None, :]

@@ -1,4 +1,7 @@
-"""The exact likelihood of counts that are a Poisson innovation plus thinned lags."""
+"""The exact likelihood of counts that are a Poisson innovation plus thinned lags.
+
+A filled lag is taken as a Poisson count, so its survivors are Poisson too, and join the innovation.
+"""
 
 from functools import partial
 
@@ -17,14 +20,18 @@ MARGIN = 1e-8
 
 def maximum_likelihood(regression: Regression, constraints: Constraints) -> Solution:
     """Maximise it, starting from the Poisson quasi-likelihood, which has the same mean."""
-    lower = np.where(regression.layout.has_role("intercept"), MARGIN, constraints.lower)
-    inside = constraints._replace(lower=lower, upper=constraints.upper - MARGIN)
+    inside = _inside(regression, constraints)
     start = np.clip(climb(regression, constraints).theta, inside.lower, inside.upper - 0.01)
     theta, found, converged, _ = maximise(partial(derivatives, regression), start, inside)
     # An estimate that only the margin holds back is on its bound.
     on_edge = [theta <= inside.lower, theta >= inside.upper]
     theta = np.select(on_edge, [constraints.lower, constraints.upper], theta)
     return Solution(theta, found, converged, constraints)
+
+
+def _inside(regression: Regression, constraints: Constraints) -> Constraints:
+    lower = np.where(regression.layout.has_role("intercept"), MARGIN, constraints.lower)
+    return constraints._replace(lower=lower, upper=constraints.upper - MARGIN)
 
 
 def log_masses(
@@ -46,19 +53,26 @@ def log_masses(
 
 
 def derivatives(regression: Regression, theta: np.ndarray) -> Derivatives:
-    """Those of the likelihood."""
+    """Those of the likelihood, at the margin if the point is on the edge."""
     rows, layout = regression.rows, regression.layout
+    theta = np.clip(theta, *_inside(regression, regression.constraints())[:2])
     thinned = np.array([term.lag > 0 for term in layout.terms])
     terms = [(term.lag, term.stage) for term in layout.terms if term.lag]
     # Intercept and covariates act through the rate, which is the kernel's coordinate 0.
     coordinate, places = np.where(thinned, thinned.cumsum(), 0), layout.places
-    objective = 0.0
+    objective, series, guessed = 0.0, rows.series, None
+    if rows.kept is not None and (gaps := np.isnan(series) & ~np.isnan(rows.own)).any():
+        series, guessed = np.where(gaps, 0, series), rows.changed(None, np.where(gaps, rows.own, 0))
     scores, hessian = np.zeros((len(rows.response), len(theta))), np.zeros((len(theta),) * 2)
     for block in regression.blocks(theta):
-        rates = regression.combination(block, np.where(thinned[layout.owners], 0, theta))
+        in_rate = block.columns.copy()
+        for column, term in zip(in_rate, layout.terms, strict=True):
+            if term.lag:
+                column[:] = guessed.past(term.lag, term.stage)[block.times] if guessed else 0
+        rates = regression.combination(block._replace(columns=in_rate), theta)
         counts = block.response
         counts = counts if block.kept is None else np.where(block.kept, counts, np.nan)
-        past, found = rows.series[block.times.start :], []
+        past, found = series[block.times.start :], []
         inputs = rows.inputs.cut(block.times.start + rows.first, block.times.stop + rows.first)
         for t, graph in inputs.stretches():
             data = past[t.start : t.stop + rows.first - 1], counts[t], rates[t]
@@ -66,13 +80,15 @@ def derivatives(regression: Regression, theta: np.ndarray) -> Derivatives:
             found.append(log_masses(stages, *data, terms, chances, derivatives=True))
         masses, first, second = map(np.concatenate, zip(*found, strict=True))
         objective += masses.sum()
-        chain = np.where(thinned[:, None, None], 1.0, block.columns)
-        for a, left in enumerate(chain):
-            _add(scores[block.times].T, (places[a],), (left * first[..., coordinate[a]]).T)
-            for b, right in enumerate(chain):
-                bend = -(left * right * second[..., coordinate[a], coordinate[b]]).sum(axis=0)
-                _add(hessian, (places[a], places[b]), bend)
-    return Derivatives(objective, scores, hessian, at=theta)
+        slopes = first[..., 0] * in_rate
+        slopes[thinned] += np.moveaxis(first[..., 1:], -1, 0)
+        for a, left in enumerate(in_rate):
+            _add(scores[block.times].T, (places[a],), slopes[a].T)
+            row = left[..., None] * second[..., 0, :] + thinned[a] * second[..., coordinate[a], :]
+            for b, right in enumerate(in_rate):
+                bend = right * row[..., 0] + thinned[b] * row[..., coordinate[b]]
+                _add(hessian, (places[a], places[b]), -bend.sum(axis=0))
+    return Derivatives(objective, scores, hessian)
 
 
 def _add(target: np.ndarray, places: tuple[np.ndarray, ...], by_node: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.ljung_box import Portmanteau
 from netsim.inference.moran import MoranRows
 from netsim.models.families.copulas import Copula
-from netsim.models.fit import Fit, bare
+from netsim.models.fit import bare
 
 Statistic: TypeAlias = Callable[[Any], float]
 
@@ -117,7 +117,7 @@ def check_residuals(
     - for counts ``dispersion``, the mean squared Pearson residual, which is two-sided; otherwise
       ``normality``, the Jarque-Bera statistic n (skewness² + (kurtosis - 3)² / 4) / 6.
 
-    A SAR fit gets ``network_ljung_box``, ``moran`` (I, two-sided) and ``normality``.
+    The SAR fit of one field gets ``network_ljung_box``, ``moran`` (I, two-sided) and ``normality``.
 
     Parameters
     ----------
@@ -140,7 +140,7 @@ def check_residuals(
     asked = {"network_ljung_box": lags, "temporal_ljung_box": time_lags}
     if time_lags is not None:
         time_lags = _checks.integer("time_lags", time_lags, 1, limits.LAGS)
-    elif isinstance(fit, Fit):
+    elif sample.values.ndim == 2:
         time_lags = max(min(fit.lags + 9, len(sample.values) // 4, limits.LAGS), 1)
 
     builders = {"network_ljung_box": partial(_ljung_box, sample, lags, "network")}

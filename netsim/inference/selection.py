@@ -252,8 +252,10 @@ def _scores(
 ) -> list[_Score]:
     estimator = base.estimator
     plain_gnar = (estimator.criteria, estimator.derivatives) == (criteria.log_determinant, None)
+    same_rows = base.options["missing"] in (None, "rescale") or not np.isnan(panel.values.min())
     if (
         plain_gnar
+        and same_rows
         and criterion != "qic"
         and not (base.options["per_node"] or base.options["nonlinear"])
     ):

@@ -24,6 +24,7 @@ from netsim._types import (
     GraphLike,
     Grid,
     Link,
+    Missing,
     Numbers,
     PerNode,
     ResponseName,
@@ -108,6 +109,8 @@ class Autoregression(Fittable):
         weights: Weights | None = None,
         method: str | None = None,
         cov: Cov | None = None,
+        adjust: bool | None = None,
+        missing: Missing | None = None,
         per_node: PerNode = False,
         stationary: bool = True,
         nonlinear: FormName | None = None,
@@ -128,8 +131,7 @@ class Autoregression(Fittable):
         Parameters
         ----------
         series : DataArray, DataFrame or array
-            With the axes (time, node). NaN is missing: such neighbours are left out of the means,
-            and rows that lack their value or an own lag are dropped.
+            With the axes (time, node). NaN is missing.
         graph : Graph
         lags : int or list of int, default 1
             The number of lags, or the lags themselves, as in ``[1, 7]``. Each has one stage.
@@ -143,6 +145,11 @@ class Autoregression(Fittable):
             The estimator. Each model lists its own.
         cov : {"robust", "classical"}
             Sandwich errors clustered by time (the default, but for GNAR), or model-based ones.
+        adjust : bool, default True
+            Whether intervals and p-values allow for a short series, by a jackknife over times.
+        missing : {"fill", "rescale", "drop"}
+            Fill a missing lag with what the fit expects (the default, but for GNAR); average the
+            observed neighbours, which biases the network effect; or drop each row that lacks one.
         per_node : bool, "ar" or "intercept", default False
             Whether each node has its own ``ar`` coefficients, its own intercept, or both.
         stationary : bool, default True

@@ -21,6 +21,7 @@ from netsim.labelled.labels import locate
 from netsim.labelled.times import times_after
 from netsim.models.adjustment import forecast_noise
 from netsim.models.base import Model
+from netsim.models.caveats import rescaled
 from netsim.models.families.copulas import Copula
 from netsim.models.fitted import Fitted
 from netsim.models.forecast import Forecast
@@ -75,6 +76,16 @@ class Fit:
         return self._by_parameter(self._estimate.std_errors, "std_error")
 
     @property
+    def adjusted_std_errors(self) -> pd.Series:
+        """The errors behind `conf_int` and `pvalues`: by default from a jackknife over times."""
+        return self._by_parameter(self._estimate.wald.errors, "adjusted_std_error")
+
+    @property
+    def dof(self) -> pd.Series:
+        """The degrees of freedom of each one's Student law, infinite where the normal is used."""
+        return self._by_parameter(self._estimate.wald.dof, "dof")
+
+    @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each coefficient being 0. They do not hold on a bound."""
         return self._by_parameter(self._estimate.pvalues, "pvalue")
@@ -82,16 +93,17 @@ class Fit:
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates."""
-        size = len(self._estimate.theta)
-        _memory.require(40 * size**2, f"the covariance of {size:,} coefficients")
-        return pd.DataFrame(
-            self._estimate.covariance.matrix()[np.ix_(self._shown, self._shown)],
-            self._index,
-            self._index,
+        size = len(self._index)
+        _memory.require(
+            40 * size * len(self._estimate.theta), f"the covariance of {size:,} coefficients"
         )
+        return pd.DataFrame(self._estimate.covariance.matrix(self._shown), self._index, self._index)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Wald intervals, as the columns ``lower`` and ``upper``."""
+        """Wald intervals from `adjusted_std_errors` and `dof`, as ``lower`` and ``upper``.
+
+        With an intercept for each node they are centred on the half-panel estimate.
+        """
         ends = self._estimate.interval(_checks.number("level", level, 0, 1, strict=True))
         return pd.DataFrame(np.transpose(ends)[self._shown], self._index, _TABLE[-2:])
 
@@ -177,7 +189,8 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """The results as plain numbers, text, lists and dictionaries."""
         names = ["method", "lags", "stages", "nobs", "params", "std_errors", "pvalues", "sigma"]
-        found = {name: getattr(self, name) for name in [*names, "converged", "binding"]}
+        names += ["converged", "binding", "adjusted_std_errors", "dof"]
+        found = {name: getattr(self, name) for name in names}
         found |= {
             name: getattr(self._estimate.criteria, name) for name in ("loglik", "aic", "bic", "qic")
         }
@@ -307,9 +320,11 @@ class Fittable(Model):
         """Estimate the model from a series on a graph."""
         covariates = named_covariates(options.pop("covariates", None))
         panel = align_series(series, graph)
-        return warned(
-            fit_panel(Recipe.of(cls, options, covariates, panel.times), panel, covariates)
-        )
+        recipe = Recipe.of(cls, options, covariates, panel.times)
+        fit = fit_panel(recipe, panel, covariates)
+        if recipe.options["missing"] is None and (bias := rescaled(bare(fit))):
+            warn(f"{bias}, or name missing='rescale' to keep the rule of R's GNAR")
+        return warned(fit)
 
 
 def fit_panel(recipe: Recipe, panel: Panel, covariates: Mapping[str, Any] | Inputs) -> Fit:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from netsim import _checks
 from netsim.errors import InputError
+from netsim.estimation import filling
 from netsim.estimation.constraints import Constraints
 from netsim.estimation.dispersion import estimate_dispersion
 from netsim.estimation.estimate import Estimate
@@ -35,7 +36,7 @@ class Fitted:
             "graph": self.rows.inputs.graph,
             "covariates": dict(self.rows.inputs.covariates),
             "theta": estimate.theta,
-            "at": estimate.derivatives.at,
+            "fills": self.fills,
             "converged": estimate.converged,
             "constraints": tuple(estimate.constraints),
         }
@@ -46,11 +47,19 @@ class Fitted:
         recipe = Recipe.of(state["model"], state["options"], state["covariates"])
         panel, estimator = Panel(state["series"], state["times"], state["graph"]), recipe.estimator
         regression = recipe.regression(panel, recipe.inputs(panel, state["covariates"]))
+        if len(state.get("fills", ())):
+            regression = regression.on(filling.filled(regression.rows, state["fills"]))
         theta, derive = state["theta"], estimator.derivatives or type(regression).derivatives
-        found = derive(regression, theta if state["at"] is None else state["at"])
+        found = derive(regression, theta)
         solution = Solution(theta, found, state["converged"], Constraints(*state["constraints"]))
-        robust = recipe.options["cov"] == "robust"
-        return cls(recipe, panel.times, Estimate(regression, estimator, solution, robust))
+        return cls(recipe, panel.times, recipe.estimated(regression, solution))
+
+    @property
+    def fills(self) -> np.ndarray:
+        """What stands in the series' gaps, on the regressors' scale."""
+        if self.rows.kept is None or self.recipe.missing != "fill":
+            return np.empty(0)
+        return np.asarray(self.rows.own[filling.gaps(self.rows.series)])
 
     @cached_property
     def model(self) -> Model:
@@ -86,7 +95,10 @@ class Fitted:
         if _checks.flag("significant_only", significant_only):
             if self.recipe.options.get("nonlinear") is not None:
                 raise InputError("significant_only is for linear fits: gamma cannot be set to 0")
-            model = self.model_at(np.where(self.estimate.pvalues >= 0.05, 0.0, self.estimate.theta))
+            found = self.estimate
+            # With classical errors it is the procedure of R's GNAR.
+            pvalues = found.pvalues if found.robust else found.plain.pvalues
+            model = self.model_at(np.where(pvalues >= 0.05, 0.0, found.theta))
         if isinstance(dispersion, str):
             _checks.choice("dispersion, if not a number,", dispersion, ["auto"])
         elif copula is None and not _checks.number("dispersion", dispersion):

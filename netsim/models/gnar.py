@@ -11,13 +11,15 @@ from netsim.estimation.losses import Squares
 from netsim.models.additive import AdditiveModel
 from netsim.models.means.forms import Nonlinear
 from netsim.models.options import NONLINEAR, STAGED
+from netsim.models.recipe import SHARED_OPTIONS
 
 _OLS = Estimator("least squares", Squares, criteria.log_determinant, small_sample=True)
 
 
 def _weighted(title: str, diagonal: bool) -> Estimator:
-    solve, derivatives = (partial(f, diagonal=diagonal) for f in (egls.egls, egls.derivatives))
-    return _OLS._replace(title=title, solve=solve, derivatives=derivatives)  # type: ignore[arg-type]
+    parts: list[Any] = [egls.egls, egls.derivatives, egls.influence]
+    solve, derivatives, influence = (partial(part, diagonal=diagonal) for part in parts)
+    return _OLS._replace(title=title, solve=solve, derivatives=derivatives, influence=influence)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +53,16 @@ class GNAR(AdditiveModel):
 
     kind: ClassVar[str] = "gnar"
     _fits_intercept: ClassVar[bool] = False
-    _options: ClassVar = NONLINEAR | STAGED | {"cov": STAGED["cov"]._replace(default="classical")}
+    _options: ClassVar = (
+        NONLINEAR
+        | STAGED
+        | {
+            "cov": STAGED["cov"]._replace(default="classical"),
+            "missing": SHARED_OPTIONS["missing"]._replace(
+                default=None
+            ),  # "rescale", with a warning
+        }
+    )
     _estimators: ClassVar = {
         "ols": _OLS,
         "egls": _weighted("generalised least squares", False),

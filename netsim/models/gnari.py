@@ -10,6 +10,7 @@ import numpy as np
 from netsim.errors import InputError
 from netsim.estimation import criteria, thinning
 from netsim.estimation.estimate import Estimator
+from netsim.estimation.jackknife import jackknife
 from netsim.estimation.losses import Poisson, Squares
 from netsim.estimation.terms import Term
 from netsim.models.autoregression import Autoregression
@@ -57,6 +58,7 @@ class GNARI(Autoregression):
             partial(criteria.quasi, scale="conditional likelihood"),
             thinning.maximum_likelihood,
             thinning.derivatives,
+            influence=partial(jackknife, foreign=True),
         ),
         "qmle": Estimator("quasi-maximum likelihood", Poisson, criteria.quasi),
     }

@@ -3,18 +3,21 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from netsim import _checks
+from netsim import _checks, _rules
+from netsim._types import Missing
 from netsim.errors import InputError
+from netsim.estimation import filling
 from netsim.estimation.estimate import Estimate, Estimator
 from netsim.estimation.mean import Mean
 from netsim.estimation.packed import kept_copy
 from netsim.estimation.regression import Regression
 from netsim.estimation.rows import Inputs, kept_rows
+from netsim.estimation.solver import Solution
 from netsim.graphs.panel import Panel
 from netsim.labelled.covariates import align_covariates
 from netsim.labelled.times import steps_per_year
@@ -22,11 +25,24 @@ from netsim.models.base import Model, Option
 from netsim.models.coefficients import with_node_columns
 from netsim.models.simulation import check_counts
 
+SHARED_OPTIONS = {
+    "adjust": Option(_checks.flag, True),
+    "missing": Option(_checks.one_of(get_args(Missing)), "fill"),
+}
+"""Those of every model."""
+
+RELEASED_OPTIONS = {"adjust": False, "missing": "rescale"}
+"""What the first version of the defaults did."""
+
 
 def fit_options(model: type[Model]) -> dict[str, Option]:
     """The keywords of a model's ``fit``, but for its covariates."""
     methods = list(model._estimators)
-    return {"method": Option(_checks.one_of(methods), methods[0]), **model._options}
+    return {
+        "method": Option(_checks.one_of(methods), methods[0]),
+        **SHARED_OPTIONS,
+        **model._options,
+    }
 
 
 def estimators(model: type[Model]) -> list[str]:
@@ -57,6 +73,7 @@ class Recipe:
         given = {
             n: v for n, v in given.items() if v is not None or (n in known and known[n].takes_none)
         }
+        given = RELEASED_OPTIONS | given if _rules.defaults() == 1 else given
         if unknown := [name for name in given if name not in known]:
             advice = _checks.hint(unknown[0], known) or f" (it has {_checks.listing(known, 20)})"
             if owners := model._elsewhere.get(unknown[0]):
@@ -82,6 +99,12 @@ class Recipe:
     @cached_property
     def estimator(self) -> Estimator:
         return self.model._estimator(self.options)
+
+    @cached_property
+    def missing(self) -> str | None:
+        """The rule for gaps. Feedback has its own, which is unbiased too."""
+        rule, feeds = self.options["missing"], any(t.role == "feedback" for t in self.mean.terms)
+        return None if feeds and rule != "drop" else rule or "rescale"
 
     @property
     def shape(self) -> dict[str, Any]:
@@ -118,13 +141,17 @@ class Recipe:
                 f"no two nodes are more than {stage} edges apart" if stage else "there are no edges"
             )
             raise InputError(f"cannot estimate the network effect at stage {stage + 1}: {cause}")
-        series, drop = kept_copy(values, counts), self.options.get("missing") == "drop"
+        series, drop = kept_copy(values, counts), self.missing == "drop"
         rows = mean.rows(series, inputs, self.first, drop)
+        if self.missing == "fill":
+            rows = filling.first_filled(rows)
         regression = Regression(mean, rows, self.estimator.loss(mean.response))
         if rows.count <= (size := regression.layout.size):
             raise InputError(
                 f"{size} coefficients cannot be estimated from {rows.count} rows "
                 f"that have their value and its {rows.first} lags"
+                + " and all their neighbours: use missing='fill'"
+                * (drop and rows.kept is not None)
             )
         if counts and not rows.response.max(
             where=True if rows.kept is None else rows.kept, initial=0
@@ -137,5 +164,16 @@ class Recipe:
     def estimate(self, panel: Panel, inputs: Inputs) -> Estimate:
         """Fit, without a warning."""
         regression = self.regression(panel, inputs)
-        solution = self.estimator.solve(regression, regression.constraints())
-        return Estimate(regression, self.estimator, solution, self.options["cov"] == "robust")
+        if self.missing == "fill":
+            return self.estimated(*filling.settle(regression, self._solve, self.model.counts))
+        return self.estimated(regression, self._solve(regression))
+
+    def estimated(self, regression: Regression, solution: Solution) -> Estimate:
+        """A solution, with the errors that the options ask for."""
+        cov, usual = self.options["cov"], self.model._options["cov"].default
+        doubt = cov == usual or solution.derivatives.prior is not None
+        choices = cov == "robust", self.options["adjust"], doubt
+        return Estimate(regression, self.estimator, solution, *choices)
+
+    def _solve(self, regression: Regression) -> Solution:
+        return self.estimator.solve(regression, regression.constraints())

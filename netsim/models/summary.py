@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.models.caveats import notes
 from netsim.models.checks import checks
 from netsim.models.fitted import Fitted
 
@@ -68,6 +69,7 @@ def _estimates(fit: Fitted, table: pd.DataFrame) -> Iterator[str]:
 
 
 def _caveats(fit: Fitted, binding: tuple[str, ...]) -> Iterator[str]:
+    yield from notes(fit)
     if binding:
         yield "Binding constraints, on which errors and p-values do not hold:"
         yield from (f"  {constraint}" for constraint in binding[:_MOST_BINDING])

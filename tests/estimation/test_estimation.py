@@ -33,7 +33,7 @@ def fit_or_reject(family, series, graph, **options):
 @given(linear_samples)
 def test_the_optimum_meets_its_kkt_conditions_and_is_no_worse_than_scipys(sample):
     series, graph, model = sample
-    fit = fit_or_reject(type(model), series, graph, lags=model.lags)
+    fit = fit_or_reject(type(model), series, graph, lags=model.lags, missing="rescale")
     values, design = naive.regression(graph, series.values, model.lags)
     theta, lagged = fit.params.to_numpy(), np.append(0, np.ones(2 * model.lags))
 
@@ -61,7 +61,7 @@ def test_the_optimum_meets_its_kkt_conditions_and_is_no_worse_than_scipys(sample
 @given(linear_samples)
 def test_the_sandwich_is_the_dense_one(sample):
     series, graph, model = sample
-    fit = fit_or_reject(type(model), series, graph, lags=model.lags)
+    fit = fit_or_reject(type(model), series, graph, lags=model.lags, missing="rescale")
     assume(fit.std_errors.notna().all())
     values, design = naive.regression(graph, series.values, model.lags)
     expected = naive.sandwich(values, design, fit.params.to_numpy(), model.counts)
@@ -118,9 +118,9 @@ def test_the_order_and_names_of_nodes_change_nothing(sample, random):
 @given(linear_samples)
 def test_nested_models_give_the_same_fit(sample):
     series, graph, model = sample
-    fit = fit_or_reject(type(model), series, graph, lags=model.lags)
+    fit = fit_or_reject(type(model), series, graph, lags=model.lags, missing="rescale")
     if model.counts:
-        wider = ns.NGNAR.fit(series, graph, lags=model.lags, response="identity")
+        wider = ns.NGNAR.fit(series, graph, lags=model.lags, response="identity", missing="rescale")
     else:
         constant = {"one": np.ones(series.shape)}
         wider = ns.GNAR.fit(series, graph, lags=model.lags, covariates=constant, cov="robust")

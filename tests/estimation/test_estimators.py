@@ -78,7 +78,7 @@ def test_egls_whitens_the_nodes_present(method, per_node, gaps):
 @pytest.mark.parametrize("kind", [ns.NAR, ns.GNARI])
 def test_least_squares_with_an_intercept(kind, per_node, gaps):
     series = data(ns.GNARI(intercept=3, ar=0.5, network=0.3), gaps, 300)
-    fit = kind.fit(series, GRAPH, per_node=per_node, stationary=False)
+    fit = kind.fit(series, GRAPH, per_node=per_node, stationary=False, missing="rescale")
     y, columns = regression(series, GRAPH, [1], per_node=roles(per_node))
     columns = in_order_of(fit, columns)
     bounds = (0 if fit.counts else -np.inf, np.inf)
@@ -108,7 +108,9 @@ def test_ngnar_solves_its_equations(response, method, gaps, per_node):
     model, (g, slope) = NGNARS[response], RESPONSES[response]
     series = data(model, gaps, 300)
     shape = {"response": response, "softness": model.softness, "stationary": False}
-    fit = ns.NGNAR.fit(series, GRAPH, stages=[2], method=method, per_node=per_node, **shape)
+    fit = ns.NGNAR.fit(
+        series, GRAPH, stages=[2], method=method, per_node=per_node, missing="rescale", **shape
+    )
     y, columns = regression(series, GRAPH, [2], per_node=roles(per_node))
     columns = in_order_of(fit, columns)
 
@@ -133,7 +135,9 @@ def test_ngnar_solves_its_equations(response, method, gaps, per_node):
 @pytest.mark.parametrize("link", ["identity", "log"])
 def test_pnar_with_missing_values(link, per_node):
     series = data(ns.PNAR(intercept=1, ar=[0.3, 0.1], network=[0.2, 0.15], link=link), True, 300)
-    fit = ns.PNAR.fit(series, GRAPH, 2, link=link, per_node=per_node, stationary=False)
+    fit = ns.PNAR.fit(
+        series, GRAPH, 2, link=link, per_node=per_node, stationary=False, missing="rescale"
+    )
     logged = link == "log"
     y, columns = regression(
         np.log1p(series) if logged else series, GRAPH, [1, 1], per_node=roles(per_node)

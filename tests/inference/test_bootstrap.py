@@ -94,7 +94,7 @@ def test_new_york_pvalues_and_the_true_size_of_chi_square(shared, order, draws):
     data = case(shared, "new_york")
     expected = data.expected["spatial_ar"]["fits"][order]
     test = ns.parametric_bootstrap(
-        ns.SAR.fit(data.values, data.graph, order),
+        ns.SAR.fit(data.values, data.graph, order, adjust=False),
         lambda fit: ns.ljung_box(fit, lags=6, method="published")._columns["Q"],
         draws=draws,
         rng=1,
@@ -113,10 +113,10 @@ def assert_uniform(pvalues, levels=(0.05, 0.5)):
 
 @pytest.mark.parametrize(
     ("replications", "levels"),
-    [(100, [0.05, 0.5]), pytest.param(2000, [0.05], marks=pytest.mark.slow)],
+    [(100, [0.05, 0.5]), pytest.param(2000, [0.05, 0.5], marks=pytest.mark.slow)],
 )
 def test_size_on_sar_residuals(shared, replications, levels):
-    """2,000 replicates also show the fit's bias on 62 nodes: 55% of Q(1)'s p-values are ≤ 0.5."""
+    """Without ``adjust``, the fit's bias on 62 nodes puts 55% of Q(1)'s p-values below 0.5."""
     data, rng = case(shared, "new_york"), np.random.default_rng(1)
     truth = ns.SAR.fit(data.values, data.graph)
     fits = (truth.refit(truth.simulate(rng=rng)) for _ in range(replications))

@@ -28,7 +28,9 @@ def fit():
 def run(sample, against, covariates=None, **options):
     series, graph, model = sample
     try:
-        fit = type(model).fit(series, graph, lags=model.lags, covariates=covariates)
+        fit = type(model).fit(
+            series, graph, lags=model.lags, covariates=covariates, missing="rescale"
+        )
         return fit, ns.linearity_test(fit, against, rng=1, **options)
     except ns.InputError as error:
         assert any(cause in str(error) for cause in ("estimate", "singular", "cannot drift"))

@@ -232,6 +232,7 @@ def test_residuals_of_a_series_are_tested_across_space_and_time():
     assert ns.ljung_box(ns.SAR.fit(levels, graph, 2), across="time", draws=19).pvalue == 0.05
     fit = ns.SAR.fit(series, graph, 2)
     assert ns.ljung_box(fit, draws=199, rng=1).pvalue > 0.005
+    assert "space_time_ljung_box" in ns.check_residuals(fit, draws=9, rng=1).table.index
     assert len(ns.moran_over_time(fit, draws=19, rng=1).table) == 39
 
 

@@ -22,7 +22,7 @@ def oracle(series, theta, graph=GRAPH, raw=None):
 def test_log_likelihood_is_the_convolution(gaps):
     series = MODEL.simulate(GRAPH, 30, rng=1)
     series = with_gaps(series) if gaps else series
-    fit = ns.GNARI.fit(series, GRAPH, stages=[2, 1], method="ml")
+    fit = ns.GNARI.fit(series, GRAPH, stages=[2, 1], method="ml", missing="rescale")
     masses = oracle(series, fit.params)
     assert (fit.converged, fit.nobs) == (True, len(masses))
     assert fit.loglik == pytest.approx(masses.sum(), abs=1e-5)
@@ -91,7 +91,7 @@ def test_standardized_residuals_use_the_thinned_variance():
 
 def test_variance_with_missing_neighbours():
     series = with_gaps(ns.GNARI(intercept=2, ar=0.5, network=0.3).simulate(GRAPH, 40, rng=4))
-    fit = ns.GNARI.fit(series, GRAPH)
+    fit = ns.GNARI.fit(series, GRAPH, missing="rescale")
     (intercept, ar, network), expected = fit.params, []
     for row in series.to_numpy()[:-1]:
         chances = ar * np.eye(5) + network * stage_matrix(GRAPH, 1, row)

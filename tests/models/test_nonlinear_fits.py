@@ -60,7 +60,7 @@ def test_recovers_the_truth(kind, form):
 @pytest.mark.parametrize("form", ["drift", "smooth"])
 def test_peak_and_sandwich_agree_with_differences(kind, form):
     series = with_gaps(model(kind, form).simulate(GRAPH, 500, rng=2), 0.02)
-    fit = kind.fit(series, GRAPH, nonlinear=form)
+    fit = kind.fit(series, GRAPH, nonlinear=form, missing="rescale")
     by_time, theta = objective_by_time(fit, form, series), fit.params.to_numpy()
     steps = 1e-4 * np.eye(len(theta))
 

@@ -1,10 +1,10 @@
 """Estimates, for studies of bias and coverage."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 from scipy.special import ndtri
 
 from netsim._checks import Check, one_of
@@ -37,7 +37,7 @@ class Fit(Fitting):
         As in the model's ``fit``. By default those of the generating model.
     covariates : list of str, optional
         Which of the study's covariates to fit. By default those in the model's ``effects``.
-    method, cov, stationary, nonlinear, delay, grid : optional
+    method, cov, adjust, missing, stationary, nonlinear, delay, grid : optional
         As in the model's ``fit``, with its defaults. So the fit is linear unless told otherwise.
     """
 
@@ -48,6 +48,7 @@ class Fit(Fitting):
     grid: Grid | None = None
 
     _checked: ClassVar[dict[str, Check]] = CHECKS
+    _takes_sar: ClassVar[bool] = True
 
     def _own_options(self) -> dict[str, Any]:
         return self._given("method", "nonlinear", *GRID)
@@ -57,17 +58,18 @@ class Fit(Fitting):
         return lambda sample: converged(fit(sample), converged=0)
 
     def _record(self, result: Any) -> Row:
+        columns: tuple[Any, ...]
         if isinstance(result, SARFit):
-            names, errors = parameter_names(result.order), result.std_errors.to_numpy()
-            theta, half = (
-                np.append(result.model.intercept, result.model.network),
-                errors * ndtri(0.975),
-            )
+            names, theta = list(result.params.index), result.params.to_numpy()
+            half = (errors := result.std_errors.to_numpy()) * ndtri(0.975)
             columns = (theta, errors, theta - half, theta + half)
         else:
             found = bare(result).estimate
             names = found.regression.names
             columns = (found.theta, found.std_errors, *found.interval(0.95))
+            if (random := found.layout.has_role("random")).any():
+                names = list(itertools.compress(names, ~random))
+                columns = tuple(column[~random] for column in columns)
         row: Row = {"converged": 1}
         for quantity, values in zip(_QUANTITIES, columns, strict=True):
             row |= along(quantity, "parameter", names, values.tolist())
@@ -76,7 +78,7 @@ class Fit(Fitting):
     def _columns(self, cell: Cell) -> Iterable[Column]:
         cls, keywords = self._fit_options(cell)
         if cls.kind in FIELDS:
-            names = parameter_names(keywords.get("order", 1))
+            names = parameter_names(keywords.get("order", 1), cell.steps is not None)
         else:
             covariates = keywords.pop("covariates", ())
             terms = Recipe.of(cls, keywords, covariates).mean.terms

@@ -13,6 +13,7 @@ from netsim._types import (
     FamilyName,
     Fed,
     Link,
+    Missing,
     Neighbours,
     Numbers,
     PerNode,
@@ -34,7 +35,7 @@ from netsim.models.fit import fit_panel
 from netsim.models.means.components import PARTS
 from netsim.models.options import LAGS, OPTIONS, STAGES
 from netsim.models.pnar import PNAR
-from netsim.models.recipe import Recipe, fit_options
+from netsim.models.recipe import RELEASED_OPTIONS, SHARED_OPTIONS, Recipe, fit_options
 
 
 class NotConverged(InputError):
@@ -66,7 +67,7 @@ def _grid_size(name: str, value: Any) -> Any:
 GRID: dict[str, Check] = {"delay": LAGS, "grid": each(_checks.number, _grid_size)}
 NOISE: dict[str, Check] = {"copula": _copula, "dispersion": at_least(0)}
 FITTING: dict[str, Check] = {
-    **{name: option.check for name, option in OPTIONS.items()},
+    **{name: option.check for name, option in (OPTIONS | SHARED_OPTIONS).items()},
     **{n: fit_options(EndemicEpidemic)[n].check for n in ("family", "neighbours", "power_law")},
     **dict.fromkeys(PARTS, lambda name, value: as_rate(name, value) or False),
     "feedback": fit_options(PNAR)["feedback"].check,
@@ -93,6 +94,8 @@ class Fitting(Analysis):
     weights: Weights | None = None
     covariates: Sequence[str] | None = None
     cov: Cov | None = None
+    adjust: bool | None = None
+    missing: Missing | None = None
     per_node: PerNode | None = None
     stationary: bool | None = None
     season: int | None = None
@@ -108,6 +111,7 @@ class Fitting(Analysis):
     power_law: int | None = None
 
     _checked: ClassVar[dict[str, Check]] = FITTING
+    _takes_sar: ClassVar[bool] = False
 
     def _covariates(self) -> Iterable[str]:
         rates = [rate for rate in (self.endemic, self.ar, self.network) if rate]
@@ -123,14 +127,17 @@ class Fitting(Analysis):
         if self.model is None and cell.model.kind not in FITTED:
             raise InputError(f"say which model to fit, with model = one of {', '.join(FITTED)}")
         cls = FITTED[str(self.model or cell.model.kind)]
-        if (cls.kind in FIELDS) != (cell.steps is None):
-            data = "one value for each node" if cell.steps is None else "a series"
-            raise InputError(f"{cls.__name__} cannot be fitted to {data}")
+        if cls.kind not in FIELDS and cell.steps is None:
+            raise InputError(f"{cls.__name__} cannot be fitted to one value for each node")
+        if cls.kind in FIELDS and not self._takes_sar:
+            raise InputError(f"the analysis {self.kind!r} cannot use SAR: name another model")
         given = self._given(*field_names(Fitting)) | self._own_options()
         given.pop("model", None)
         if cls.kind in FIELDS:
-            check_keys(given, ("order", "weights"), f"a fit of {cls.__name__}")
+            check_keys(given, ("order", "weights", "adjust"), f"a fit of {cls.__name__}")
         options = _inherited(cell, cls, given) | given
+        if cell.defaults == 1:
+            options = ({"adjust": False} if cls.kind in FIELDS else RELEASED_OPTIONS) | options
         options = {name: value for name, value in options.items() if value is not None}
         if cls.kind not in FIELDS:  # an offset, or a rate, may name more covariates
             named = options.pop("covariates", ())
@@ -165,7 +172,10 @@ def _inherited(cell: Cell, cls: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The keywords that make a fit of ``cls`` follow the generating model."""
     source = cell.model
     if not isinstance(source, Model):
-        return {name: getattr(source, name, None) for name in ("weights", "order")}
+        shape = ("weights", "order") if cls.kind in FIELDS else ("weights",)
+        return {name: getattr(source, name, None) for name in shape}
+    if cls.kind in FIELDS:
+        return {"weights": getattr(source, "weights", None)}
     found, known = fit_like(source), fit_options(cls)
     if source.kind != cls.kind or given.keys() & {"link", "response"}:
         found = {

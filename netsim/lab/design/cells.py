@@ -182,7 +182,8 @@ class Design:
         burn_in = _checks.integer("burn_in", burn_in, 0, limits.STEPS)
         if steps is not None:
             steps = _checks.integer("steps", steps, 1, limits.STEPS)
-        if not isinstance(model, UserModel) and (steps is None) != (model.kind in kinds.FIELDS):
+        field = model.kind in kinds.FIELDS and getattr(model, "ar", None) is None
+        if not isinstance(model, UserModel) and (steps is None) != field:
             need = "needs steps" if steps is None else "has one value for each node, and no steps"
             raise InputError(f"the model {model.kind!r} {need}")
         draw = _checks.integer("graph_draw", settings["graph_draw"])

@@ -202,6 +202,7 @@ def _not_inherited(fit: Fit) -> dict[str, Any]:
     names = [
         "cov",
         "stationary",
+        "missing",
         "family",
         *["lags", "stages"] * isinstance(options["lags"], tuple),
     ]

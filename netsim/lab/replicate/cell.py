@@ -15,6 +15,7 @@ from netsim.lab.replicate.streams import Stream
 from netsim.lab.settings.generators import UserModel
 from netsim.labelled.covariates import align_covariates, named_covariates
 from netsim.models.base import covariates_of
+from netsim.models.fields.base import Field
 from netsim.models.simulation import sampler
 
 Column: TypeAlias = str | tuple[str, str, Any]
@@ -66,8 +67,8 @@ class Cell:
         """Whether a series model is linear, or a field independent."""
         if isinstance(self.model, UserModel):
             return self.model.null
-        if self.steps is None:
-            return not np.any(self.model.network)
+        if isinstance(self.model, Field):
+            return not np.any(self.model.params.drop("intercept"))
         form = getattr(self.model, "nonlinear", None)
         return form is None or form.is_linear
 

@@ -33,16 +33,16 @@ def estimator(family: str, random: bool) -> Estimator:
 
 
 def _solve(regression: Regression, constraints: Constraints) -> Solution:
-    _refuse_undetermined(regression)
-    layout = regression.layout
-    guess = [*regression.mean.guess(regression.rows), 0.5][: len(layout.terms)]
+    layout, start = regression.layout, regression.start
+    if start is None:
+        _refuse_undetermined(regression)
+        start = np.array([*regression.mean.guess(regression.rows), 0.5])[layout.owners]
 
     def climb(objective: Any, start: np.ndarray, tolerance: float = 1e-12) -> Solution:
         return maximise(
             objective, start, constraints, tolerance=tolerance, longest=_LONGEST_STEP, norm=np.inf
         )
 
-    start = np.array(guess)[layout.owners]
     if random_effects.random_terms(layout):
         return random_effects.alternate(regression, start, climb)
     return climb(regression.derivatives, start)

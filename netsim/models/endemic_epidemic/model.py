@@ -16,6 +16,7 @@ from netsim._types import (
     Covariates,
     FamilyName,
     GraphLike,
+    Missing,
     Neighbours,
     SeriesLike,
 )
@@ -103,8 +104,6 @@ class EndemicEpidemic(Fittable):
         "power_law": Option(STAGES, shown=True),
         "lags": Option(LAGS, 1),
         "cov": OPTIONS["cov"]._replace(default=None),
-        "missing": Option(one_of(("rescale", "drop")), "rescale"),
-        **{name: OPTIONS[name] for name in ("missing", "adjust", "threads") if name in OPTIONS},
     }
     _elsewhere: ClassVar = dict.fromkeys(("trend", "offset"), "a Rate, as in endemic=Rate(...)")
 
@@ -148,7 +147,8 @@ class EndemicEpidemic(Fittable):
         power_law: int | None = None,
         lags: int = 1,
         cov: Cov | None = None,
-        missing: str | None = None,
+        adjust: bool | None = None,
+        missing: Missing | None = None,
         **unknown: object,
     ) -> EndemicEpidemicFit:
         """Estimate the model by maximum likelihood.
@@ -172,9 +172,11 @@ class EndemicEpidemic(Fittable):
         cov : {"robust", "classical"}, optional
             Sandwich errors clustered by time, or the inverse observed information as in R's hhh4.
             By default robust, and with random intercepts classical.
-        missing : {"rescale", "drop"}, optional
-            Scale the observed neighbours' weights up to the whole, or as in hhh4 let one gap take
-            every node's next row.
+        adjust : bool, default True
+            Whether intervals and p-values allow for a short series, by a jackknife over times.
+        missing : {"fill", "rescale", "drop"}, optional
+            Fill a missing lag with what the fit expects; scale the observed neighbours' weights up
+            to the whole; or as in hhh4 let one gap take every node's next row.
 
         Returns
         -------

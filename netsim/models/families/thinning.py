@@ -33,7 +33,7 @@ class Thinned(Family):
         variance = means.copy()
         for times, graph in rows.inputs.cut(rows.first, len(rows.series)).stretches():
             own, network, _, weights = self.chances(graph)
-            series = rows.series[times.start : times.stop + rows.first]
+            series = rows.own[times.start : times.stop + rows.first]
             counts, present = np.nan_to_num(series), ~np.isnan(series)
             for lag, alpha in enumerate(own, 1):
                 variance[times] -= alpha**2 * rows.lagged(counts, lag)

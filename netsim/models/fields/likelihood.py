@@ -72,8 +72,7 @@ def maximum(values: np.ndarray, graph: Graph, order: int, weights: str | None) -
         slopes, last, converged, _ = maximise(
             objective, slopes, free, tolerance=_CLOSE, longest=0.9
         )
-        loglik = last.objective + last.scores[0] @ (slopes - last.at) / 2
-        information = last.hessian
+        loglik, information = last.objective, last.hessian
         converged = converged and bool(np.linalg.eigvalsh(information)[0] > 0)
     contrast = np.append(1, -slopes)
     residuals = contrast @ columns
@@ -126,4 +125,4 @@ def _concentrated(
         objective += fields * logdet
         score[:order] += fields * slope
         information[:order, :order] -= fields * bend
-    return Derivatives(objective, score[None], information, at=slopes)
+    return Derivatives(objective, score[None], information)

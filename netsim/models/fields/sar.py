@@ -21,7 +21,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr, ndtri
 
-from netsim import _checks, _memory, limits
+from netsim import _checks, _memory, _rules, limits
 from netsim._plain import plain
 from netsim._types import GraphLike, SeriesLike, ValuesLike, Weights
 from netsim.errors import ConvergenceWarning, ExplosionError, InputError, warn
@@ -83,7 +83,7 @@ class SAR(Field):
         order: int = 1,
         *,
         weights: Weights | None = None,
-        adjust: bool = True,
+        adjust: bool | None = None,
     ) -> "SARFit":
         """Estimate the model by maximum likelihood.
 
@@ -97,12 +97,13 @@ class SAR(Field):
             The number of stages. With 0 the nodes are independent.
         weights : str, optional
             As in `netsim.graphs.stage_weights`.
-        adjust : bool
+        adjust : bool, default True
             Whether a bootstrap of the fit draws with the network coefficients' bias taken out.
             The estimates are the same either way.
         """
         order = _checks.integer("order", order, 0, limits.STAGES)
-        fit = _estimate(values, graph, order, weights, _checks.flag("adjust", adjust))
+        adjust = _rules.defaults() > 1 if adjust is None else _checks.flag("adjust", adjust)
+        fit = _estimate(values, graph, order, weights, adjust)
         if not fit.converged:
             warn("the SAR fit stopped short of a maximum of the likelihood", ConvergenceWarning)
         return fit
@@ -137,6 +138,7 @@ class SAR(Field):
         burn_in: int = 300,
         start: Any = "mean",
         covariates: None = None,
+        stream: int | None = None,
     ) -> Sampler:
         graph = as_graph(graph)
         solve, nodes, ar = self._solver(graph), graph.n_nodes, self.ar
@@ -228,6 +230,11 @@ class SARFit:
     def order(self) -> int:
         """The number of stages."""
         return self.model.order
+
+    @property
+    def lags(self) -> int:
+        """1 for a series, and otherwise 0."""
+        return int(self._times is not None)
 
     @property
     def nobs(self) -> int:

@@ -77,9 +77,9 @@ def profile(
         gamma = _refine_step(height, points, best, _thresholds(rows, counts))
     if len(points) > 1:
         constraints.lower[-1], constraints.upper[-1] = points[0], points[-1]
-    theta, found, converged, _ = solve(gamma)
-    found = regression.derivatives(np.append(found.at, gamma))
-    return Solution(np.append(theta, gamma), found, converged, constraints)
+    given_gamma = solve(gamma)
+    theta = np.append(given_gamma.theta, gamma)
+    return Solution(theta, regression.derivatives(theta), given_gamma.converged, constraints)
 
 
 def _search_grid(form: type[Nonlinear], grid: Any, rows: Rows, counts: bool) -> np.ndarray:
