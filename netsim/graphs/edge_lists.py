@@ -25,6 +25,7 @@ _SIDES = (
     *(("src", "dst"), ("1", "2"), ("a", "b"), ("i", "j"), ("x", "y"), ("left", "right")),
     *((side, other) for side in ("", "focal") for other in ("neighbor", "neighbour")),
 )
+_WEEK_OR_MONTH = re.compile(r"\d{4}\D{0,6}\d\d?|\D{0,6}\d\d?\W+\d{4}")
 _MOST_COLUMNS = 30
 
 
@@ -173,13 +174,8 @@ def _by_start(
 def _rows_by_start(starts: pd.Series, spelling: Spelling) -> dict[Any, np.ndarray]:
     """Weeks and months stay as they are written, for the series to settle their calendar."""
     codes, distinct = pd.factorize(starts, use_na_sentinel=False)
-    coarse = all(5 <= sum(map(str.isdigit, str(start))) <= 6 for start in distinct)
-    if (
-        spelling != UNSAID
-        or not coarse
-        or not re.search(r"\d{4}", str(distinct[0]))
-        or not reads_as_times(distinct, dates=True)
-    ):
+    coarse = all(_WEEK_OR_MONTH.fullmatch(str(start)) for start in distinct)
+    if spelling != UNSAID or not coarse or not reads_as_times(distinct, dates=True):
         codes, distinct = pd.factorize(as_times(starts, spelling))
     rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
     return dict(zip(distinct.tolist(), rows, strict=True))

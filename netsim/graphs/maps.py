@@ -123,7 +123,7 @@ def _checked(shapes: np.ndarray, labels: pd.Index) -> np.ndarray:
     if (other := ~np.isin(shapely.get_type_id(shapes), _POLYGONS)).any():
         raise InputError(
             f"Queen contiguity needs a polygon for each node, and {_checks.listing(labels[other])} "
-            "has none; a graph of points comes from ns.graphs.knn(ns.read_nodes(path), k)"
+            "has none; in Python, points are joined by ns.graphs.knn(ns.read_nodes(path), k)"
         )
     broken = ~shapely.is_valid(shapes) & (np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) <= 180)
     shapes = shapes.copy()

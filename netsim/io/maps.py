@@ -1,6 +1,7 @@
 """Maps in GeoJSON, shapefiles and GeoPackages, read by pyogrio."""
 
 import io
+import json
 import re
 import tempfile
 import warnings
@@ -45,7 +46,14 @@ def read_map(path: FilePath, content: bytes, name: str | None, encoding: str | N
                 raise InputError(
                     "links to its coordinate system: save it in longitude and latitude"
                 )
-            return _from_copy(text.encode(), "map.json", "GeoJSON", name, None)
+            regions = _from_copy(text.encode(), "map.json", "GeoJSON", name, None)
+            with parsing("GeoJSON"):  # GDAL passes over a feature that it cannot read
+                listed = len(json.loads(text, strict=False).get("features", regions))
+            if listed > len(regions):
+                raise InputError(
+                    f"only {len(regions):,} of its {listed:,} features are valid GeoJSON"
+                )
+            return regions
     return None
 
 

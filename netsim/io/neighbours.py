@@ -44,8 +44,8 @@ def from_census(table: Table) -> Graph | None:
     cells, lines = table.cells, table.lines
     if cells.shape[1] < 4:
         return None
-    if list(map(headers.folded, cells[0, :4])) == _CENSUS:
-        cells, lines = cells[1:], lines[1:]
+    if set(_CENSUS) <= set(top := list(map(headers.folded, cells[0]))):
+        cells, lines = cells[1:, list(map(top.index, _CENSUS))], lines[1:]
     elif cells.shape[1] > 4 or not _is_carried_down(cells):
         return None
     elif not cells[0, 3].isdigit():  # a header

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from netsim import _checks
 from netsim._types import SeriesLike
 from netsim.errors import InputError, warn
 from netsim.io.formats import load
@@ -20,19 +19,15 @@ from netsim.labelled.advice import as_keywords, option, spelled
 from netsim.labelled.dates import Calendar
 from netsim.labelled.frames import Unpacked, transposed, unpack_frame
 from netsim.labelled.labels import as_labels, as_text
-from netsim.labelled.layout import Absent, Columns, Layout, Where
+from netsim.labelled.layout import Absent, Columns, Layout, Where, listed
 from netsim.labelled.remarks import has_words
 from netsim.labelled.series import as_numbers, as_table, unpack_series
-from netsim.labelled.stamps import reads_as_times, time_columns
-from netsim.labelled.strata import crossing
+from netsim.labelled.stamps import ask_for_time, date_column, reads_as_times, time_columns
 from netsim.labelled.times import year_length
 from netsim.labelled.turned import times_across, unpack_turned
 
 if TYPE_CHECKING:
     import xarray as xr
-
-# Times and labels are sought among this many columns.
-_LEADING = 50
 
 
 def read_series(
@@ -247,7 +242,7 @@ def _with_time(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     named = time_columns(frame)
     if len(named) > 1 or (named and headers.folded(frame.columns[named[0]]) in headers.MOMENT):
         return frame
-    if (dated := _date_column(frame, named)) is not None:
+    if (dated := date_column(frame, named)) is not None:
         return frame if [dated] == named else _as_time(frame, dated)
     if named:
         return frame
@@ -255,10 +250,8 @@ def _with_time(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     numbers = parse(frame.iloc[:, :1], ".")[:, 0]
     counts_up = len(first) > 2 and np.isfinite(numbers).all() and (np.diff(numbers) == 1).all()
     words = np.isinf(numbers).all() and np.isinf(parse(frame.iloc[:, :1], ",")).all()
-    remarks = any(has_words(frame.iloc[:, k]) for k in range(min(frame.shape[1], _LEADING)))
-    long = layout.node or layout.value or (remarks and not first.is_unique)
-    if long and isinstance(heading, str) and not (words and reads_as_times(first)):
-        _ask_for_time(frame, layout)
+    if isinstance(heading, str) and not (words and reads_as_times(first)):
+        ask_for_time(frame, [*(layout.node or ()), *listed(layout.value)])
     if frame.shape[1] > 1 and (headers.folded(heading) == "" or counts_up or words):
         if counts_up and isinstance(heading, str) and headers.folded(heading) not in ("", "t", "x"):
             warn(
@@ -274,36 +267,5 @@ def _with_time(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     return pd.concat([steps, frame], axis=1)
 
 
-def _date_column(frame: pd.DataFrame, named: list[int]) -> int | None:
-    """The column of dates, if there is one that tells more than a bare week or year does."""
-    if named and reads_as_times(frame.iloc[:, named[0]], dates=True):
-        return named[0]
-    least = frame.iloc[:, named[0]].nunique() if named else min(2, len(frame))
-    for column, text in enumerate(frame.iloc[0, :_LEADING]):
-        cells, first = frame.iloc[:, column], column == 0 and not named
-        # Further in, digits alone are counts.
-        likely = first or (not text.isdigit() and reads_as_times([text], dates=True))
-        if likely and reads_as_times(cells, dates=True) and (first or cells.nunique() >= least):
-            return column
-    return None
-
-
 def _as_time(frame: pd.DataFrame, column: int) -> pd.DataFrame:
     return frame.set_axis([*frame.columns[:column], "time", *frame.columns[column + 1 :]], axis=1)
-
-
-def _ask_for_time(frame: pd.DataFrame, layout: Layout) -> None:
-    """Name the columns that could be the time: first, one that some column of words crosses."""
-    columns = [frame.iloc[:, k] for k in range(min(frame.shape[1], _LEADING))]
-    words = frame.iloc[:, [k for k, cells in enumerate(columns) if has_words(cells)]]
-    taken = (layout.value, *(layout.node or ()))
-    likely = [c for c in columns if c.name not in taken and c.nunique() > 1 and reads_as_times(c)]
-    likely.sort(
-        key=lambda c: (not crossing(pd.factorize(c)[0], words), not reads_as_times(c, even=True))
-    )
-    names = [str(cells.name) for cells in likely]
-    if names:
-        raise InputError(
-            f"found no column named 'time', and it could be {_checks.listing(names)}: "
-            f"pick one, as with {option(time=names[0])}"
-        )

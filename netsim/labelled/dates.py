@@ -17,7 +17,7 @@ from netsim.labelled.times import is_even
 
 Calendar: TypeAlias = Literal["iso", "mmwr"]
 
-_NUMBER = r"(?:(?:t|time|step|period|day|week|month|year|k?w)[ _.]?)?"
+_NUMBER = r"(?:(?:t|time|step|period|day|week|month|year|kw)[ _.]?)?"
 _NUMBER += r"([-+]?\d+(?:[.,]\d+)?(?:e\+?\d+)?)"
 _CLOCK = r"(?:[ T]+\d\d?:\d\d.*)?"
 _ZONE = r"(?<=\d)\s*(?:Z|UTC|GMT)?(?:(?<=Z)|(?<=UTC)|(?<=GMT)|[-+]\d\d(?::?\d\d)?)$"
@@ -35,13 +35,15 @@ class Spelling(NamedTuple):
     calendar: str | None = None
     unit: str | None = None
     """Whether 2021-02 and 202102 are a "week" or a "month"; with "either", their range tells."""
+    epidemic: bool = False
+    """Whether they are called epidemic weeks, which some count by ISO and some by the MMWR."""
 
     def under(self, heading: object) -> "Spelling":
         """With what a header such as ``MMWR week`` says."""
         name, unit = headers.folded(heading), headers.unit_of(heading)
         named = "mmwr" if "mmwr" in name else "iso" if name.startswith("iso") else None
         unit = self.unit or (unit if unit in ("week", "month") else None)
-        return Spelling(self.dayfirst, self.calendar or named, unit)
+        return Spelling(self.dayfirst, self.calendar or named, unit, name.startswith("epi"))
 
 
 UNSAID = Spelling()
@@ -177,7 +179,7 @@ def _weeks(parts: pd.DataFrame, spelling: Spelling, *, iso_notation: bool = Fals
 
 
 def _marked_weeks(parts: pd.DataFrame, spelling: Spelling) -> pd.Series:
-    return _weeks(parts, spelling, iso_notation=spelling.unit != "week")
+    return _weeks(parts, spelling, iso_notation=not spelling.epidemic)
 
 
 def _months(parts: pd.DataFrame, spelling: Spelling, length: int = 1) -> pd.Series:

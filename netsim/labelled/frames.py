@@ -10,19 +10,21 @@ from netsim import _checks, _memory
 from netsim.errors import InputError, warn
 from netsim.labelled import headers
 from netsim.labelled.advice import option
-from netsim.labelled.labels import as_labels
+from netsim.labelled.labels import as_labels, as_text, as_typed
 from netsim.labelled.layout import (
     PLAIN,
     Layout,
     among,
     column_of,
     columns_of,
+    listed,
+    no_node,
     node_labels,
     rows_where,
     without,
 )
 from netsim.labelled.remarks import has_words, remark_columns
-from netsim.labelled.stamps import season_start, stamps_of, time_columns
+from netsim.labelled.stamps import ask_for_time, date_column, season_start, stamps_of, time_columns
 from netsim.labelled.strata import crossing, refuse_repeats
 from netsim.labelled.times import on_even_times, shown, unwrapped
 
@@ -65,6 +67,9 @@ def unpack_frame(
         timed = time_columns(frame)
     if not timed and headers.folded(frame.columns[0]) == "node" and frame.iloc[:, 0].is_unique:
         raise InputError(transposed())
+    counted = frame.index.name is None and frame.index.dtype.kind in "iu"
+    if counted and not layout.time and (layout.node or layout.value or _has_text(frame)):
+        timed = _unnamed_time(frame, timed, layout)
     if len(timed) == frame.shape[1]:
         raise InputError("the series needs at least one time and one node")
     passing = rows_where(frame, layout.where)
@@ -89,18 +94,30 @@ def on_axis(
     # Nothing new was counted, so a total stays as it was. Infinity marks it meanwhile.
     marked = np.column_stack([values, np.ones(len(values))])
     marked, times = on_even_times(marked, times, absent="zero", seasonal=seasonal)
-    values, listed = marked[:, :-1], (marked[:, -1:] > 0) & ~np.isinf(marked[:, :-1])
-    last = np.maximum.accumulate(np.where(listed, np.arange(len(values))[:, None], -1))
+    values, known = marked[:, :-1], (marked[:, -1:] > 0) & ~np.isinf(marked[:, :-1])
+    last = np.maximum.accumulate(np.where(known, np.arange(len(values))[:, None], -1))
     return np.where(last < 0, 0, np.take_along_axis(values, last, axis=0)), times
 
 
-def excluded(labels: pd.Series | pd.Index, layout: Layout) -> np.ndarray:
+def kept_nodes(
+    frame: pd.DataFrame, keyed: list[int], layout: Layout
+) -> tuple[pd.Series, np.ndarray]:
+    """The labels of the rows that the layout does not exclude, and which rows those are."""
+    nodes = node_labels(frame, keyed, blanks=True)
+    kept = ~_excluded(nodes, layout) if layout.exclude else np.ones(len(nodes), bool)
+    if (nodes[kept] == "").any():
+        remedy = option(exclude=[*(layout.exclude or ()), ""])
+        raise InputError(f"{no_node(frame, keyed, nodes)}: to leave out such rows, give {remedy}")
+    return nodes[kept], kept
+
+
+def _excluded(labels: pd.Series | pd.Index, layout: Layout) -> np.ndarray:
     """Which labels the layout excludes. One that is not there is a slip."""
     for name in layout.exclude or ():
         if not among(labels, name).any():
             hint = _checks.hint(name, labels.unique()[:10_000])
             raise InputError(f"there is no node {str(name)!r} to exclude{hint}")
-    found = among(labels, layout.exclude) if layout.exclude else np.zeros(len(labels), bool)
+    found = among(labels, layout.exclude, exact_first=True)
     if found.all():
         raise InputError("every node is excluded")
     return found
@@ -115,6 +132,21 @@ def _flat(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     if frame.columns.nlevels > 1 and len(frame.columns.unique(0)) == 1:
         frame = frame.droplevel(0, axis=1)  # as a pivot leaves it
     return frame
+
+
+def _has_text(frame: pd.DataFrame) -> bool:
+    return any(dtype.kind in "OM" for dtype in set(frame.dtypes))
+
+
+def _unnamed_time(frame: pd.DataFrame, named: list[int], layout: Layout) -> list[int]:
+    """Rows that are merely counted are not the time if a column of dates is."""
+    if len(named) > 1 or (named and headers.folded(frame.columns[named[0]]) in headers.MOMENT):
+        return named
+    if (dated := date_column(frame, named, text=False)) is not None:
+        return [dated]
+    if not named and frame.index.is_unique:
+        ask_for_time(frame, [*(layout.node or ()), *listed(layout.value)])
+    return named
 
 
 def _node_column(
@@ -170,7 +202,7 @@ def _from_wide(
     if isinstance(stamps, pd.Series):
         cells = _without_spare_times(cells, stamps.name, layout)
     if layout.exclude:
-        cells = cells.loc[:, ~excluded(cells.columns, layout)]
+        cells = cells.loc[:, ~_excluded(cells.columns, layout)]
     if times.has_duplicates:
         what = f"the time {shown(times[times.duplicated()][0])}"
         if headers.unit_of(stamps.name) in ("week", "month") and times.dtype.kind in "iu":
@@ -207,12 +239,11 @@ def _from_long(
     if set(timed) & set(keyed):
         raise InputError("the time and the node must be in different columns")
     frame, counted = _in_scope(frame, timed, keyed, passing, layout)
-    nodes = node_labels(frame, keyed)
-    if layout.exclude:
-        kept = ~excluded(nodes, layout)
-        frame, nodes, counted = frame[kept], nodes[kept], counted[kept]
+    nodes, kept = kept_nodes(frame, keyed, layout)
+    frame, counted = (frame, counted) if kept.all() else (frame[kept], counted[kept])
     stamps = stamps_of(frame, timed) if timed else frame.index
     (rows, steps), (columns, labels) = pd.factorize(layout.times(stamps)), pd.factorize(nodes)
+    columns, labels = _respelled(columns, labels, rows)
     size = len(steps) * len(labels)
     _memory.require(24 * size, f"a series of {len(steps):,} times and {len(labels):,} nodes")
     others = without(frame, [*timed, *keyed])
@@ -244,6 +275,23 @@ def _from_long(
         order = (unwrapped(steps, *start) if start else steps).argsort()
         values, steps = values[order], steps[order]
     return *on_axis(values, steps, layout, stamps.name), as_labels(labels)
+
+
+def _respelled(
+    columns: np.ndarray, labels: pd.Index, rows: np.ndarray
+) -> tuple[np.ndarray, pd.Index]:
+    """Labels such as Ash and ASH are one node, under the commoner, if they never share a time."""
+    groups, distinct = pd.factorize(as_text(labels).map(as_typed))
+    if len(distinct) == len(labels):
+        return columns, labels
+    times, nodes = np.divmod(pd.unique(rows * len(labels) + columns), len(labels))
+    clashing = groups[nodes][pd.Index(times * len(labels) + groups[nodes]).duplicated()]
+    commonest = pd.Series(np.bincount(columns)).groupby(groups).transform("idxmax").to_numpy()
+    into = np.where(np.isin(groups, clashing), np.arange(len(labels)), commonest)
+    if (moved := into != np.arange(len(labels))).any():
+        warn(f"took {_checks.listing(labels[moved])} for {_checks.listing(labels[into[moved]])}")
+    columns, kept = pd.factorize(into[columns])
+    return columns, labels[kept]
 
 
 def _in_scope(
@@ -288,8 +336,8 @@ def _value_column(
         return numeric[0]
     if not numeric:
         raise InputError("the long table has no column of numbers beside its times and nodes")
-    varying = (k for k in numeric if others.iloc[:, k].groupby(nodes).nunique().max() > 1)
-    names, example = others.columns[numeric], str(others.columns[next(varying, numeric[0])])
+    varied = max(numeric, key=lambda k: others.iloc[:, k].groupby(nodes).nunique().sum())
+    names, example = others.columns[numeric], str(others.columns[varied])
     raise InputError(
         f"the long table could take its values from {_checks.listing(names, 12)}: "
         f"name one column 'value', or pick it, as with {option(value=example)}"

@@ -54,6 +54,11 @@ def loosely(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
+def as_typed(text: str) -> str:
+    """A label without what people vary as they type it: case, width and a closing full stop."""
+    return loosely(unicodedata.normalize("NFKC", text)).casefold().removesuffix(".")
+
+
 def locate(wanted: pd.Index, among: pd.Index, where: str, why: str = "") -> np.ndarray:
     """As `positions`, but a label that is absent from ``where`` is an error, ending in ``why``."""
     found = positions(wanted, among)

@@ -11,7 +11,7 @@ from netsim import _checks
 from netsim.errors import InputError
 from netsim.labelled import headers
 from netsim.labelled.dates import Calendar, Spelling, as_times
-from netsim.labelled.labels import as_text, loosely, whole_labels
+from netsim.labelled.labels import as_text, as_typed, whole_labels
 from netsim.labelled.meeting import read_like
 from netsim.labelled.times import shown
 
@@ -96,30 +96,41 @@ def without(frame: pd.DataFrame, columns: Collection[int]) -> pd.DataFrame:
     return frame.iloc[:, np.delete(np.arange(frame.shape[1]), list(columns))]
 
 
-def node_labels(frame: pd.DataFrame, columns: list[int]) -> pd.Series:
+def node_labels(frame: pd.DataFrame, columns: list[int], *, blanks: bool = False) -> pd.Series:
     """Each row's node. Several columns, such as a county and its state, are joined by commas."""
     parts = [whole_labels(frame.iloc[:, column]) for column in columns]
     nodes = parts[0]
-    if len(parts) > 1:
-        cells = zip(*(part.astype(object).where(part.notna(), "") for part in parts), strict=True)
+    if len(parts) > 1 or nodes.hasnans:
+        texts = [whole_labels(part.dropna()).astype(object) for part in map(_numbered, parts)]
+        cells = zip(
+            *(text.reindex(range(len(frame)), fill_value="") for text in texts), strict=True
+        )
         joined = [", ".join(filter(None, map(str, row))) for row in cells]
         nodes = pd.Series(joined, frame.index, dtype=object)
-    if (faults := nodes.isna() | (nodes == "")).any():
-        row = int(faults.argmax())
-        place = headers.place(frame.index, row)
-        raise InputError(f"{place} has no node in the column {str(parts[0].name)!r}")
+    if not blanks and (nodes == "").any():
+        raise InputError(no_node(frame, columns, nodes))
     return nodes
 
 
-def among(cells: pd.Series | pd.Index, wanted: Any) -> np.ndarray:
-    """Which cells hold one of the wanted values: as text, or failing that in another case."""
+def no_node(frame: pd.DataFrame, columns: list[int], nodes: pd.Series) -> str:
+    """The complaint about the first row without a label."""
+    place = headers.place(frame.index, (nodes == "").argmax())
+    return f"{place} has no node in the column {str(frame.columns[columns[0]])!r}"
+
+
+def _numbered(column: pd.Series) -> pd.Series:
+    return column.reset_index(drop=True)
+
+
+def among(cells: pd.Series | pd.Index, wanted: Any, *, exact_first: bool = False) -> np.ndarray:
+    """Which cells hold one of the wanted values as text, however it is typed."""
     codes, distinct = pd.factorize(cells.to_numpy(object))
     texts = as_text([*map(shown, distinct), ""])  # the last is for the code of a missing cell
-    found = np.zeros(len(texts), bool)
-    folded = texts.map(lambda text: loosely(text).casefold())
+    found, typed = np.zeros(len(texts), bool), texts.map(as_typed)
     for text in map(shown, listed(wanted)):
-        exact = texts == text
-        found |= exact if exact.any() else folded == loosely(text).casefold()
+        # Codes of one letter, such as m and M, may well differ.
+        exact = (exact_first or len(text) < 2) and text in texts
+        found |= texts == text if exact else typed == as_typed(text)
     return found[codes]
 
 

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim import _checks
 from netsim.errors import InputError, warn
 from netsim.labelled import headers
+from netsim.labelled.advice import option
 from netsim.labelled.dates import Spelling, as_times
 from netsim.labelled.labels import whole_labels
+from netsim.labelled.remarks import has_words
+from netsim.labelled.strata import crossing
 from netsim.labelled.times import is_even, year_length
 
 _JOINED = {
@@ -21,6 +25,8 @@ _JOINED = {
     ("season", "week"): "{}-{}",
     ("season", "month"): "{}-{}",
 }
+# Times and labels are sought among this many columns.
+_LEADING = 50
 _SEASON = r"(\d{4})\s?[-/_–]\s?(?:\d\d|\d{4})"
 
 
@@ -51,6 +57,46 @@ def reads_as_times(texts: Any, *, even: bool = False, dates: bool = False) -> bo
             if not even or is_even(times):
                 return True
     return False
+
+
+def date_column(frame: pd.DataFrame, named: list[int], *, text: bool = True) -> int | None:
+    """The column of dates, if there is one that tells more than the ``named`` week or year does.
+
+    Digits alone are taken for counts, except in the first column of a ``text`` file.
+    """
+    if named and reads_as_times(frame.iloc[:, named[0]], dates=True):
+        return named[0]
+    least = frame.iloc[:, named[0]].nunique() if named else min(2, len(frame))
+    for column, cell in enumerate(frame.iloc[0, :_LEADING]):
+        first = text and column == 0 and not named
+        written = not pd.api.types.is_number(cell) and not str(cell).isdigit()
+        if first or (written and reads_as_times([cell], dates=True)):
+            cells = frame.iloc[:, column]
+            if reads_as_times(cells, dates=True) and (first or cells.nunique() >= least):
+                return column
+    return None
+
+
+def ask_for_time(frame: pd.DataFrame, taken: list[Any]) -> None:
+    """Refuse a table that is long and has no time column by name, naming those that could be it.
+
+    It is long if options have ``taken`` some columns, or if a column of words crosses the times.
+    """
+    leading = frame.iloc[:, :_LEADING]
+    words = leading.loc[:, [dtype.kind == "O" for dtype in leading.dtypes]]
+    words = words.loc[:, [has_words(cells) for _, cells in words.items()]]
+    ranks = {}
+    for name, cells in leading.items() if taken or not words.empty else ():
+        if name not in taken and cells.nunique() > 1 and reads_as_times(cells):
+            keys = pd.factorize(cells)[0]
+            crossed = 2 * cells.nunique() <= len(cells) and bool(crossing(keys, words))
+            if crossed or taken:
+                ranks[str(name)] = not crossed, not reads_as_times(cells, even=True)
+    if names := sorted(ranks, key=ranks.__getitem__):
+        raise InputError(
+            f"found no column named 'time', and it could be {_checks.listing(names)}: "
+            f"pick one, as with {option(time=names[0])}"
+        )
 
 
 def stamps_of(frame: pd.DataFrame, columns: list[int]) -> pd.Series:

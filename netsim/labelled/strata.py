@@ -75,7 +75,9 @@ def _telling_apart(keys: np.ndarray, others: pd.DataFrame) -> list[int]:
     for column in _likeliest_first(others):
         cells = others.iloc[:, column]
         codes, values = pd.factorize(cells, use_na_sentinel=False)
-        if not has_words(cells) and 2 * len(values) > len(cells):
+        if not (has_words(cells) or headers.names_time(cells.name)) and 2 * len(values) > len(
+            cells
+        ):
             continue  # more likely a measure than a stratum
         finer, kinds = pd.factorize(keys * len(values) + codes)
         if len(kinds) > distinct:

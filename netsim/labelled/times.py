@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim import _memory
 from netsim.errors import InputError, warn
 from netsim.labelled.advice import option
 
@@ -52,6 +53,7 @@ def on_even_times(
     if rows is None:
         return values, grid
     shape = len(grid), values.shape[1]
+    _memory.require(8 * len(grid) * shape[1], f"the series with its gaps, {len(grid):,} times,")
     filled = np.zeros(shape, values.dtype) if absent == "zero" else np.full(shape, np.nan)
     filled[rows] = values
     if absent is None:

@@ -68,7 +68,7 @@ def without_grand_total(values: np.ndarray, labels: pd.Index) -> tuple[np.ndarra
         return values, labels
     warn(
         f"left out {str(labels[node])!r}: it is the total, the sum of the other nodes at every "
-        f"time; give {option(totals=True)} to keep it"
+        f"time; for a graph that has it, give {option(totals=True)}"
     )
     return np.delete(values, node, axis=1), labels.delete(node)
 
@@ -81,7 +81,9 @@ def sums_among(values: np.ndarray, labels: pd.Index, unlinked: np.ndarray) -> np
     largest = unlinked[np.argsort(-np.nansum(values[:, unlinked], axis=0))][:_MOST_SUSPECTS]
     for node in largest if parts.shape[1] > 1 else ():
         total = values[:, node]
-        if _is_sum(total, parts, evidence=3) or _is_sum(total, _likely_parts(total, parts), 6):
+        # Among many sparse nodes, some few can add up to another by chance at as few times.
+        some = _likely_parts(total, parts)
+        if _is_sum(total, parts, evidence=3) or _is_sum(total, some, evidence=4 + some.shape[1]):
             sums.append(node)
         elif parts.shape[1] > 2 and np.nansum(abs(total - whole)) < 0.05 * np.nansum(abs(total)):
             warn(

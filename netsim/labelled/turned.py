@@ -11,7 +11,7 @@ from netsim.errors import InputError, warn
 from netsim.labelled import headers
 from netsim.labelled.advice import option
 from netsim.labelled.dates import way_of
-from netsim.labelled.frames import ToNumbers, Unpacked, excluded, frame_numbers, on_axis
+from netsim.labelled.frames import ToNumbers, Unpacked, frame_numbers, kept_nodes, on_axis
 from netsim.labelled.labels import as_labels
 from netsim.labelled.layout import Layout, columns_of, filtered, node_labels, without
 from netsim.labelled.remarks import has_words
@@ -39,24 +39,24 @@ def times_across(names: pd.Index) -> dict[str, dict[int, object]]:
 def unpack_turned(
     frame: pd.DataFrame, layout: Layout, to_numbers: ToNumbers = frame_numbers
 ) -> Unpacked:
-    """As `unpack_frame`. The first column holds no values, and the index is not looked at."""
+    """As `unpack_frame`. The index is not looked at."""
     if frame.empty or frame.shape[1] < 2:
         raise InputError("the series needs at least one time and one node")
     if layout.time:
         raise InputError("a transposed table has its times in its header, and no time column")
     keyed = columns_of(frame.columns, layout.node, "node")
-    across = _chosen_times(frame.columns, keyed or [0], layout)
+    across = _chosen_times(frame.columns, keyed or _first_if_labels(frame.columns), layout)
     frame = filtered(frame, layout.where)
     described = [k for k in range(frame.shape[1]) if k not in across]
-    if late := [frame.columns[k] for k in described if k > min(across) and k not in keyed]:
-        if layout.value is None:
-            warn(f"left out {_checks.listing(late)}: not written like the other times")
-        described = [k for k in described if k < min(across) or k in keyed]
-    keyed = keyed or [_label_column(frame, described, layout)]
-    nodes = node_labels(frame, keyed)
-    if layout.exclude:
-        kept = ~excluded(nodes, layout)
-        frame, nodes = frame[kept], nodes[kept]
+    start = min(across)
+    keyed = keyed or [
+        _label_column(frame, [k for k in described if k < start] or described, layout)
+    ]
+    late = [k for k in described if k > start and k not in keyed]
+    if late and layout.value is None:
+        warn(f"left out {_checks.listing(frame.columns[late])}: not written like the other times")
+    nodes, kept = kept_nodes(frame, keyed, layout)
+    frame = frame if kept.all() else frame[kept]
     if not nodes.is_unique:
         what = f"node {str(nodes[nodes.duplicated()].iloc[0])!r}"
         others = frame.iloc[:, [k for k in described if k not in keyed]]
@@ -68,6 +68,12 @@ def unpack_turned(
         raise InputError(f"the time {shown(time)} appears more than once in the header")
     values = to_numbers(without(frame, np.delete(np.arange(frame.shape[1]), list(across)))).T
     return *on_axis(values, times, layout), as_labels(nodes)
+
+
+def _first_if_labels(names: pd.Index) -> list[int]:
+    """The first column holds labels, unless its header is one of the times and another's is not."""
+    first = next((group for group in times_across(names).values() if 0 in group), None)
+    return [] if first is not None and 1 < len(first) < len(names) else [0]
 
 
 def _chosen_times(names: pd.Index, keyed: list[int], layout: Layout) -> dict[int, object]:
@@ -91,13 +97,14 @@ def _label_column(frame: pd.DataFrame, described: list[int], layout: Layout) -> 
         return described[0]
     if (named := headers.find(frame.columns[described], ["node"])) is not None:
         return described[named]
-    full = [k for k in described if (frame.iloc[:, k].notna() & (frame.iloc[:, k] != "")).all()]
-    ranked = sorted(
-        full, key=lambda k: (not has_words(frame.iloc[:, k]), -frame.iloc[:, k].nunique())
-    )
-    ranked.sort(key=lambda k: not frame.iloc[:, k].is_unique)
-    names = [str(frame.columns[k]) for k in ranked or described]
+    words = [k for k in described if has_words(frame.iloc[:, k])]
+    ranked = sorted(described, key=lambda k: k not in words)
+    labels = {k: node_labels(frame, [k], blanks=True) for k in ranked}
+    distinct = [[k] for k in ranked if labels[k].is_unique and (labels[k] != "").all()]
+    # Names that repeat, as a country's does for its provinces, may be distinct together.
+    best = words if words and not (distinct and distinct[0][0] in words) else [*distinct, ranked][0]
+    example = [str(name) for name in frame.columns[best]]
     raise InputError(
-        f"the nodes could take their labels from {_checks.listing(names, 12)}: "
-        f"pick one, as with {option(node=names[0])}"
+        f"the nodes could take their labels from {_checks.listing(frame.columns[ranked], 12)}: "
+        f"pick, as with {option(node=example if len(example) > 1 else example[0])}"
     )

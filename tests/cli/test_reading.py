@@ -47,6 +47,7 @@ SERIES = {
     "unknown names": csv(LONG.assign(size=7).rename(columns={"time": "t0"}).iloc[:, ::-1]),
     "strata": csv(pd.concat([*STRATA, LONG.assign(age="all", sex="all")])).replace("place", "area"),
     "dates across": csv(ACROSS.assign(lat=1).iloc[:, [-1, *range(9)]]),
+    "rows without a node": csv(pd.concat([LONG, LONG[:1].assign(place="")])).replace("place", "id"),
     "several measures": csv(pd.concat(MEASURES, axis=1).rename_axis("region")),
 }
 GRAPHS = {

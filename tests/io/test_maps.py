@@ -80,6 +80,9 @@ def test_maps_that_give_no_graph(tmp_path):
     points.with_suffix(".dbf").unlink()
     with pytest.raises(ns.InputError, match=r"\.dbf file, which must lie beside it"):
         ns.read_graph(points)
+    (damaged := tmp_path / "m.json").write_text(REGIONS.to_json().replace('"Feature"', '"x"', 1))
+    with pytest.raises(ns.InputError, match="only 2 of its 3 features"):
+        ns.read_graph(damaged)
     for layer in ("states", "counties"):
         REGIONS.to_file(package := tmp_path / "m.gpkg", layer=layer)
     with pytest.raises(ns.InputError, match="name='states'"):

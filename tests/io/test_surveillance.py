@@ -125,6 +125,31 @@ def test_strata_and_absent_rows(saved):
         read({"Alter": "yung"})
 
 
+def test_a_table_in_memory_takes_the_same_options():
+    table = long(COUNTS).set_axis(["when", "who", "n"], axis=1)
+    assert list(ns.read_series(table).indexes["time"]) == list(COUNTS.index)
+    table["when"] = table["when"].dt.day
+    with pytest.raises(ns.InputError, match=r"read_series\(table, time='when'\)"):
+        ns.NAR.fit(table, WOOD)
+    assert columns(ns.read_series(table, time="when")) == COUNTS.to_dict("list")
+
+
+def test_labels_that_are_distinct_only_together(saved):
+    path = saved("Province,Country,Lat,1/22/20,1/23/20\n,Chad,1,0,1\nN,Fiji,2,3,1\nS,Fiji,3,2,2\n")
+    with pytest.raises(ns.InputError, match=r"node=\['Province', 'Country'\]"):
+        ns.read_series(path, transpose=True)
+    series = ns.read_series(path, transpose=True, node=["Province", "Country"])
+    assert columns(series) == {"Chad": [0, 1], "N, Fiji": [3, 1], "S, Fiji": [2, 2]}
+
+
+def test_a_word_typed_in_two_ways_loses_no_row(saved):
+    path = saved(STRATA.replace("all\t5", "ALL\t5").replace("W02\tAsh", "W02\tASH"))
+    with pytest.warns(ns.DataWarning, match="took 'ASH' for 'Ash'"):
+        series = ns.read_series(path, value="Anzahl", where={"Alter": "all"}, absent="zero")
+    assert columns(series) == {"Ash": [5, 3, 4], "Birch": [1, 0, 2]}
+    assert ns.read_series(saved("time,node,value\n1,a,1\n1,A,2\n")).shape == (1, 2)
+
+
 def test_a_long_table_under_unknown_names(saved):
     path = saved(
         "data,stato,codice,regione,lat,nuovi,totale\n"
