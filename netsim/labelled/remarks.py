@@ -12,6 +12,7 @@ DASHES = frozenset(["-", "--", "–", "—", "?", "..", "...", ":"])
 """Statistical offices also use these for zero, so taking them as missing is said."""
 
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2(\d\d|\d{4})\b")
+_BAND = re.compile(r"\d{1,3}( ?[-–] ?\d{1,3}|\+)")  # of ages
 # What stands for a number even if it cannot be read as one: <5, a formula, or a formula's error.
 _NUMERIC = re.compile(r"(?i)\W*\d[\W\d_de]*|[=#].+|[-+]?inf")
 
@@ -31,7 +32,7 @@ def remark_columns(cells: pd.DataFrame) -> np.ndarray:
 def has_words(cells: pd.Series) -> bool:
     """Whether the first cells of a column are mostly words."""
     texts = [cell for cell in cells.iloc[:200] if isinstance(cell, str) and _is_said(cell)]
-    return 2 * sum(any(map(str.isalpha, t)) and not _is_number(t) for t in texts) > len(texts)
+    return 2 * sum(not (_is_number(text) or _DATE.match(text)) for text in texts) > len(texts)
 
 
 def _is_said(cell: object) -> bool:
@@ -41,4 +42,6 @@ def _is_said(cell: object) -> bool:
 def _is_number(cell: object) -> bool:
     if not isinstance(cell, str):
         return pd.api.types.is_number(cell) or isinstance(cell, np.bool_)
-    return cell.isdigit() or (_NUMERIC.fullmatch(cell) is not None and not _DATE.match(cell))
+    if cell.isdigit():
+        return True
+    return bool(_NUMERIC.fullmatch(cell) and not (_DATE.match(cell) or _BAND.fullmatch(cell)))

@@ -215,3 +215,14 @@ def test_a_study_reads_a_covariate_as_a_series():
     assert drawn.covariates["z"].tolist() == COUNTS.values.tolist()
     with pytest.raises(ns.InputError, match=r"no setting 'vaule'.*'value'"):
         replayed('[covariates.z]\npath = "z.csv"\nvaule = "n"')
+
+
+def test_the_page_from_a_table_to_a_forecast_runs():
+    root = Path(__file__).resolve().parents[2]
+    script = (root / "docs/first-forecast.md").read_text(encoding="utf-8").split("```")[1]
+    data = re.search(r'data="(.*)"', script)[1].replace("docs/", f"{root.as_posix()}/docs/")
+    assert "--where age=all" in run("fit " + data.partition(" --")[0]).stderr
+    for line in re.findall(r"^netsim (.*)", script, re.MULTILINE):
+        result = run(line.replace("$data", data))
+        assert (result.exit_code, result.stderr) == (0, ""), line
+    assert len(pd.read_csv("forecast.csv")) == 4 * 6
