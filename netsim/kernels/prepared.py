@@ -46,9 +46,9 @@ def _draw_shifted(law: Shifted, step: Step, out: Floats) -> None:
 
 @inline
 def _searched(mean: float, d: float, z: float) -> float:
+    if mean <= min(0.5 - 0.4 * z, 0.5):  # P(Y > 0) is below the one, and P(Z > z) above the other
+        return 0.0
     rest, count = 0.5 * math.erfc(-z * math.sqrt(0.5)), 0.0
-    if rest <= 1 - mean:  # the mass at 0 is at least this
-        return count
     mass, rate = math.exp(-math.log1p(d * mean) / d if d else -mean), mean / (1 + d * mean)
     while rest > mass and mass > 0:
         rest -= mass

@@ -11,7 +11,7 @@ derivative taken along the point forecast.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +31,7 @@ Rewrap: TypeAlias = Callable[[Any], Any]
 
 _HALF_SMOOTHED = 10  # with so many times, half the variance of a resampled residual is smoothing
 _MIXED = 4  # the other times that smooth one of real values
+_SCORES = 2**15
 _REMEMBERED = 50  # times after which a mean with feedback is taken to have forgotten its start
 # A thinned law stands until the variance of the cells, or of their totals, is this much greater.
 _TOLERATED = 1.1, 1.25
@@ -112,9 +113,9 @@ class Adjustment:
     def _resampled_scores(self, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         (ranks, common), smoothed = self._ranks, self._smoothed
         times = rng.integers(len(ranks), size=len(scale))
-        scores = special.ndtri(
-            (ranks[times] + rng.random((len(times), ranks.shape[1]))) / len(ranks)
-        )
+        grid = _normal_scores(len(ranks))
+        parts = len(grid) // len(ranks)  # of each rank, among which a score falls at random
+        scores = grid[ranks[times] * parts + rng.integers(parts, size=(len(times), ranks.shape[1]))]
         wider = math.sqrt(1 - smoothed) * common[times]
         wider += math.sqrt(smoothed) * common.std() * rng.standard_normal(wider.shape)
         return scores + (scale * wider - common[times])
@@ -222,6 +223,13 @@ def forecast_noise(
         return model, None
     given = None if estimated else float(dispersion)
     return model, Adjustment(fitted, given, copula is None, int(rng.integers(2**63)))
+
+
+@lru_cache(16)
+def _normal_scores(ranks: int) -> np.ndarray:
+    """Normal quantiles at even levels, as many for each rank."""
+    size = ranks * math.ceil(_SCORES / ranks)
+    return special.ndtri((np.arange(size) + 0.5) / size)
 
 
 def _joined(first: Inputs, second: Inputs) -> Inputs:

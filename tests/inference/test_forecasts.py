@@ -139,9 +139,8 @@ def test_estimated_dispersion_restores_coverage():
     series = ns.PNAR(intercept=10, ar=0.3, network=0.3, dispersion=0.3).simulate(graph, 51, rng=7)
     fit = ns.PNAR.fit(series[:50], graph)
     assert fit.dispersion == pytest.approx(0.3, abs=0.015)  # its error is 0.0035
-    assert "too narrow unless dispersion is 'auto'" in " ".join(fit.summary().split())
     narrow, wide = (
-        ns.score_forecast(fit.forecast(1, dispersion=d, rng=1), series) for d in (0, "auto")
+        ns.score_forecast(fit.forecast(1, dispersion=d, rng=1), series) for d in (0, None)
     )
     assert narrow["coverage"] < 0.7 < 0.9 < wide["coverage"]
     assert wide["log_score"] < narrow["log_score"]

@@ -18,8 +18,9 @@ from netsim.errors import InputError
 from netsim.inference.cell_scores import pit_ends
 from netsim.inference.laws import pit_shares
 from netsim.inference.scores import Backtest, pit_ends_of
+from netsim.labelled.arrays import labelled
 from netsim.labelled.labels import as_labels, locate
-from netsim.labelled.series import unpack_series
+from netsim.labelled.series import Layout, actual_values, unpack_series
 from netsim.models.forecast import Forecast, paths_of
 from netsim.report.plots._canvas import (
     BAND,
@@ -74,8 +75,8 @@ def forecast(
     labels = forecast.mean.indexes["node"]
     mean = _line(forecast.mean, labels, node)
     if node is None:
-        tail = (1 - forecast.level) / 2
-        lower, upper = forecast.paths.mean("node").quantile([tail, 1 - tail], "path").values
+        known = forecast.mean.notnull().sum("node").to_numpy()
+        lower, upper = forecast.total()[["lower", "upper"]].to_numpy().T / known
     else:
         lower, upper = (_line(end, labels, node) for end in (forecast.lower, forecast.upper))
     past = mean.iloc[:0] if history is None else _before(mean.index, history, labels, node)
@@ -164,9 +165,9 @@ def pit(
     return finished(ax, f"Calibration of {count:,} forecasts", "PIT", "density")
 
 
-def _line(series: Any, labels: pd.Index, node: Any) -> pd.Series:
+def _line(series: Any, labels: pd.Index, node: Any, like: pd.Index | None = None) -> pd.Series:
     """One node's values by time, or the mean over the nodes that are not missing."""
-    values, times, own = unpack_series(series)
+    values, times, own = unpack_series(series, Layout(like=like))
     if own is not None:
         values = values[:, locate(labels, as_labels(own), "the series")]
     elif values.shape[1] != len(labels):
@@ -178,20 +179,17 @@ def _line(series: Any, labels: pd.Index, node: Any) -> pd.Series:
 
 def _before(times: pd.Index, history: Any, labels: pd.Index, node: Any) -> pd.Series:
     """The part of a line that leads up to these times."""
-    line = _line(history, labels, node)
-    if unpack_series(history)[2] is not None:
+    line = _line(history, labels, node, times)
+    if unpack_series(history, Layout(like=times))[2] is not None:
         return line[line.index.isin(times).cumsum() == 0]
     return line.set_axis(line.index - len(line) + times[0]) if times.dtype.kind == "i" else line
 
 
 def _during(times: pd.Index, actual: Any, labels: pd.Index, node: Any) -> pd.Series:
-    """A line at these times or, if it has none of them, its first values."""
-    line = _line(actual, labels, node)
-    if unpack_series(actual)[2] is not None and line.index.isin(times).any():
-        return line.reindex(times)
-    if isinstance(line.index, pd.DatetimeIndex) and isinstance(times, pd.DatetimeIndex):
-        raise InputError("the actual series has none of the forecast's dates")
-    return line.iloc[: len(times)]
+    """A line at these times. A bare array may stop short of the last."""
+    if unpack_series(actual, Layout(like=times))[2] is None:
+        return _line(actual, labels, node).iloc[: len(times)]
+    return _line(labelled(actual_values(actual, times, labels), times, labels), labels, node)
 
 
 def _subject(node: Any) -> str:
