@@ -22,6 +22,10 @@ class Shifted(NamedTuple):
     done: Integers
     """(1): the number of rows used."""
 
+    def space(self, nodes: int) -> Any:
+        """The ``Step.space`` of the other law."""
+        return self.law.space(nodes) if hasattr(self.law, "space") else None
+
 
 class Inverted(NamedTuple):
     """Counts of variance mean + dispersion mean², at the quantiles of some normal ``scores``."""

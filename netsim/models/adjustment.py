@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from netsim import _checks
+from netsim import _checks, _rules
 from netsim.estimation.dispersion import estimate_dispersion
 from netsim.estimation.regression import Regression
 from netsim.estimation.rows import Inputs
@@ -210,6 +210,8 @@ def forecast_noise(
     adjust: bool | None = None,
 ) -> tuple[Model, Adjustment | None]:
     """The model behind a forecast, and the adjustment of its paths. See `Fit.forecast`."""
+    if _rules.defaults() == 1:
+        dispersion, adjust = dispersion or 0, adjust or False
     estimated = dispersion is None or isinstance(dispersion, str)
     if dispersion is None:  # a fit that names its family has settled the law
         stated = "family" in fitted.recipe.options

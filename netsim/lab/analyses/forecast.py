@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from netsim import _checks, limits
+from netsim import _checks, _rules, limits
 from netsim._checks import Check, one_of, whole
 from netsim.errors import InputError
 from netsim.inference.cell_scores import PROPER
@@ -68,9 +68,8 @@ class Forecast(Fit):
             raise InputError(f"a horizon of {self.horizon} leaves too few of {steps} steps to fit")
         fit, names = self._fitter(cell), self._fit_options(cell)[1].get("covariates", ())
         options = self._given("paths", "level", "adjust", *NOISE) | {"stream": cell.stream}
-        if cell.defaults == 1:
-            options = {"dispersion": 0, "adjust": False} | options
 
+        @_rules.following(cell.defaults)
         def score(sample: Sample) -> Any:
             ahead = sample.covariates(names, slice(origin, None))
             forecast = converged(fit(sample, origin)).forecast(
