@@ -1,5 +1,6 @@
 """What the plots share: axes, colours, legends and labels."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,15 @@ def require(value: Any, attribute: str, what: str) -> None:
     """Refuse the wrong kind of result before anything is drawn."""
     if getattr(value, attribute, None) is None:
         raise InputError(f"this plot needs {what}, not this {type(value).__name__}")
+
+
+def named(values: Any, attribute: str, what: str) -> Mapping[Any, Any]:
+    """A dict of results of the right kind."""
+    if not isinstance(values, Mapping) or not values:
+        raise InputError(f"this plot needs {what} in a dict, by name")
+    for value in values.values():
+        require(value, attribute, what)
+    return values
 
 
 def thinned(count: int, most: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from scipy import special
 from netsim.errors import InputError
 from netsim.inference.linearity import LinearityResult
 from netsim.inference.ljung_box import LjungBoxResult
+from netsim.inference.moran import MoranOverTime
 from netsim.report.plots._canvas import (
     BAND,
     DATA,
@@ -23,6 +24,7 @@ from netsim.report.plots._canvas import (
     literal,
     require,
 )
+from netsim.report.plots._lines import time_axis
 
 
 def profile(test: LinearityResult, *, ax: Axes | None = None) -> Axes:
@@ -64,6 +66,22 @@ def correlogram(test: LjungBoxResult, *, ax: Axes | None = None) -> Axes:
     title = f"Network correlogram: Q = {test.statistic:.4g}, {_pvalue(test)}"
     lag = ", ".join(str(name or "lag").replace("_", " ") for name in z.index.names)
     return finished(ax, title, lag, "standardized autocorrelation")
+
+
+def moran_over_time(result: MoranOverTime, *, ax: Axes | None = None) -> Axes:
+    """Moran's I at each time, in the band that holds for values placed on the graph at random."""
+    if not isinstance(result, MoranOverTime):
+        raise InputError(
+            f"this plot needs the result of moran_over_time, not this {type(result).__name__}"
+        )
+    table, ax = result.table, axes(ax, (8, 3.6))
+    times, flagged = time_axis(ax, table.index), table["flagged"].fillna(False).to_numpy(bool)
+    band = f"{100 * result.level:g}% band"
+    ax.fill_between(times, table["lower"], table["upper"], label=band, **BAND | {"alpha": 0.35})
+    ax.plot(times, table["moran"], color=MAIN, linewidth=0.9, marker=".", markersize=3)
+    ax.plot(times[flagged], table["moran"][flagged], ".", color=SECOND, label="outside")
+    title = f"Moran's I: {flagged.sum():,} of {table['moran'].count():,} times are outside the band"
+    return finished(ax, title, "time", "Moran's I")
 
 
 def corbit(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
