@@ -24,6 +24,8 @@ from .inference.moran import moran_over_time as moran_over_time
 from .inference.moran import moran_test as moran_test
 from .inference.nacf import nacf as nacf
 from .inference.nacf import pnacf as pnacf
+from .inference.preparing import Prepared as Prepared
+from .inference.preparing import prepare as prepare
 from .inference.result import TestResult as TestResult
 from .inference.scores import Backtest as Backtest
 from .inference.scores import backtest as backtest

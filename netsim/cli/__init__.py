@@ -13,6 +13,7 @@ from netsim.errors import InputError
 
 # Listed here so that --help imports none of them.
 _COMMANDS = {
+    "prepare": "Sum a series by week, transform it, or take differences.",
     "fit": "Fit a model to a series on a graph.",
     "test": "Test a fitted model for linearity.",
     "select": "Choose lags, stages and graph by AIC, BIC or QIC.",

@@ -1,32 +1,34 @@
 """netsim forecast"""
 
 import json
+from dataclasses import replace
 from typing import Any, get_args
 
 import click
 
 from netsim._plain import plain
 from netsim.cli import options
+from netsim.cli import prepare as preparing
 from netsim.inference.baselines import BASELINES
+from netsim.inference.preparing import Day, prepare
 from netsim.inference.scores import backtest
 from netsim.io.write import write_csv
 from netsim.models.forecast import Over
-
-
-def _number_or_auto(context: click.Context, option: click.Parameter, text: Any) -> Any:
-    return text if text in ("auto", None) else click.FLOAT.convert(text, option, context)
 
 
 @click.command("forecast")
 @options.problem_options("--method")
 @options.nonlinear
 @options.delay
+@preparing.weekly
+@preparing.box_cox
+@preparing.difference
 @click.option("--steps", default=1, show_default=True, help="How far ahead.")
 @click.option("--level", default=0.95, show_default=True, help="Coverage of the intervals.")
 @click.option("--paths", default=1000, show_default=True, help="Simulated paths.")
 @click.option(
     "--dispersion",
-    callback=_number_or_auto,
+    callback=preparing.number_or_auto,
     help="Overdispersion of the paths. 0 draws from the model alone.  [default: the residuals']",
 )
 @click.option("--total", type=click.Choice(get_args(Over)), help="Forecast the sum over this.")
@@ -58,6 +60,9 @@ def command(
     problem: options.Problem,
     nonlinear: str | None,
     delay: int | None,
+    weekly: Day | None,
+    box_cox: Any,
+    difference: int,
     dispersion: float | str | None,
     total: Over | None,
     quantiles: bool,
@@ -78,9 +83,16 @@ def command(
     noise["significant_only"] = significant_only
     if (origins is not None) + (total is not None) + quantiles > 1:
         raise click.UsageError("give only one of --origins, --total and --quantiles")
+    if weekly is not None:
+        problem = _on(problem, prepare(problem.files.series, weekly=weekly).series)
+    transform: dict[str, Any] = {"box_cox": box_cox, "difference": difference}
     result: Any
     if origins is not None:
-        models = {problem.model: {**problem.options, **form, **noise}}
+        models = {problem.model: {**problem.options, **form, **noise, **transform}}
+        if "sarima" in baselines:  # --period is then the model's only if that has a season too
+            seasonal = problem.options.get("season") or problem.model == "endemic_epidemic"
+            given["period"] = problem.options.get("period")
+            models[problem.model]["period"] = given["period"] if seasonal else None
         given |= {"stride": stride, "refit": refit is not False}
         given |= {"baselines": baselines} if baselines else {}
         result = backtest(
@@ -90,7 +102,12 @@ def command(
         raise click.UsageError("--baseline, --stride and --no-refit go with --origins")
     else:
         covariates = problem.options.get("covariates")
+        prepared = None
+        if difference or box_cox is not None:
+            prepared = prepare(problem.files.series, **transform)
+            problem = _on(problem, prepared.series)
         result = problem.fit(**form).forecast(covariates=covariates, rng=seed, **noise, **given)
+        result = prepared.restore(result) if prepared else result
     if quantiles or total is not None:
         table = result.quantiles(target=target) if quantiles else result.total(total).reset_index()
         dated = {name: str for name, kind in table.dtypes.items() if kind.kind not in "iuf"}
@@ -103,3 +120,7 @@ def command(
     if out is not None:
         write_csv(table, out)
     options.show(result, as_json and not isinstance(result, str))
+
+
+def _on(problem: options.Problem, series: Any) -> options.Problem:
+    return replace(problem, files=problem.files._replace(series=series.to_pandas()))

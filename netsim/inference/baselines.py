@@ -7,12 +7,14 @@ has seen. It is fitted to the first of these, and returns the means and the vari
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from netsim import _checks
 from netsim.inference.laws import Normal
+from netsim.inference.seasonal_arima import seasonal_arima
 
 Moments: TypeAlias = tuple[np.ndarray, np.ndarray]
 _MOST_LAGS = 8
@@ -98,17 +100,21 @@ def arima(history: np.ndarray, ends: np.ndarray, steps: int) -> Moments:
     return moments[0], moments[1]
 
 
-BASELINES: dict[str, Callable[[np.ndarray, np.ndarray, int], Moments]] = {
+BASELINES: dict[str, Callable[..., Moments]] = {
     "naive": naive,
     "ar": autoregression,
     "arima": arima,
+    "sarima": seasonal_arima,
 }
 
 
-def baseline_forecast(name: str, history: np.ndarray, ends: np.ndarray, steps: int) -> Normal:
+def baseline_forecast(
+    name: str, history: np.ndarray, ends: np.ndarray, steps: int, period: int | None = None
+) -> Normal:
     """The normal laws (end, step, node) of a baseline that is fitted to the first of ``ends``."""
     moments = np.full((2, len(ends), steps, history.shape[1]), np.nan)
     known, size = np.flatnonzero(~np.isnan(history[: ends[0]]).all(axis=0)), len(history)
+    baseline = partial(BASELINES[name], **{"period": period} if name == "sarima" else {})
     for nodes in np.array_split(known, 1 + len(known) // max(_CELLS_AT_ONCE // size, 2)):
-        moments[..., nodes] = BASELINES[name](history[: ends[-1], nodes], ends, steps)
+        moments[..., nodes] = baseline(history[: ends[-1], nodes], ends, steps)
     return Normal(*moments)

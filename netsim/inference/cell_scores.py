@@ -23,6 +23,8 @@ def stated_laws(forecast: Paths) -> list[tuple[slice, Law]]:
     """The model's exact law at the first step, and the paths' law at any later ones."""
     mean, model, family = forecast.mean, forecast.model, process_of(forecast.model).family
     first: Law
+    if not forecast.exact:
+        return [(slice(None), Sampled(forecast.paths, mean, forecast.counts))]
     if isinstance(family, Counts):
         first = NegativeBinomial(mean[:1], family.dispersion)
     elif model.counts:
@@ -45,7 +47,7 @@ def model_details(forecast: Paths, actual: np.ndarray, scale: np.ndarray) -> Det
     """Those of a model's forecast. ``scale`` is each node's mean absolute change."""
     _check_counts(forecast, actual)
     details = _errors(forecast.mean, forecast.interval, actual, scale)
-    if forecast.model.counts:
+    if forecast.counts and forecast.exact:
         details["log_score"] = -forecast.log_mass(actual)
     parts = []
     for steps, law in stated_laws(forecast):
@@ -84,7 +86,7 @@ def summarise(details: Details) -> pd.Series:
 
 
 def _check_counts(forecast: Paths, actual: np.ndarray) -> None:
-    if forecast.model.counts and ((actual < 0) | (actual > np.floor(actual))).any():
+    if forecast.counts and ((actual < 0) | (actual > np.floor(actual))).any():
         raise InputError("the actual values of a forecast of counts must be counts")
 
 

@@ -27,6 +27,7 @@ from netsim.inference.cell_scores import (
 )
 from netsim.inference.laws import pit_shares
 from netsim.labelled.covariates import named_covariates
+from netsim.labelled.times import steps_per_year
 from netsim.models.adjustment import Adjustment, forecast_noise
 from netsim.models.base import Model
 from netsim.models.fit import bare, fit_panel, warned
@@ -34,6 +35,7 @@ from netsim.models.forecast import Forecast, paths_of
 from netsim.models.paths import Drawing, Origin, Paths
 from netsim.models.recipe import Recipe
 from netsim.models.registry import Kind, model_class
+from netsim.models.restored import Restored, Transform
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -154,6 +156,7 @@ def backtest(
     stride: int | None = None,
     refit: bool = True,
     baselines: Sequence[str] = ("naive", "ar"),
+    period: int | None = None,
     paths: int = 1000,
     level: float = 0.95,
     stream: int | None = None,
@@ -171,8 +174,8 @@ def backtest(
     models : dict, or list of names
         By name, the keywords of each fit, with ``model`` for its kind unless the name says it:
         ``{"pnar": {"lags": 2}, "deep": {"model": "gnari", "stages": [2, 1]}}``. ``copula``,
-        ``dispersion``, ``adjust`` and ``significant_only`` go to the forecast. Covariates cover
-        all times.
+        ``dispersion``, ``adjust`` and ``significant_only`` go to the forecast. ``box_cox`` and
+        ``difference`` are as in `prepare`, and are undone for scoring. Covariates cover all times.
     steps : int
         How far ahead each forecast goes.
     origins : int
@@ -182,9 +185,11 @@ def backtest(
     refit : bool
         False fits models and baselines once, before the first origin. Each forecast still starts
         from all that was seen by its own origin.
-    baselines : list of {"naive", "ar", "arima"}
-        The last value; each node's autoregression, of the order up to 8 with the least AIC; each
-        node's automatic ARIMA, which needs the extra ``arima``.
+    baselines : list of {"naive", "ar", "arima", "sarima"}
+        The last value; each node's autoregression, of the order up to 8 with the least AIC; its
+        automatic ARIMA; its seasonal ARIMA of least BIC. The last two need the extra ``arima``.
+    period : int, optional
+        The steps in a season of "sarima". By default those in a year, if the times are dates.
     paths, level, stream, threads, rng
         As in `Fit.forecast`.
     """
@@ -201,6 +206,10 @@ def backtest(
     names = [*specs, *(_checks.choice("a baseline", name, BASELINES) for name in baselines)]
     if len(set(names)) < len(names) or not names:
         raise InputError("give at least one model or baseline, and each a name of its own")
+    if "sarima" in names[len(specs) :]:
+        if (period := steps_per_year(panel.times) if period is None else period) is None:
+            raise InputError("the baseline 'sarima' needs a period, which these times do not tell")
+        period = _checks.integer("period", period, 2)
     shape = (len(names), origins, steps, panel.graph.n_nodes)
     _memory.require(8.0 * len(_DETAILS) * np.prod(shape, dtype=float), "this backtest")
     details = {key: np.full(shape, np.nan) for key in _DETAILS}
@@ -216,7 +225,7 @@ def backtest(
             work = partial(rolling.forecast, name, specs[name], once)
         else:
             parts = [slice(origin, origin + 1) for origin in parts] if refit else [slice(None)]
-            work = partial(rolling.baseline, name)
+            work = partial(rolling.baseline, name, period)
         # Those from other libraries change the warning filters, which all threads share.
         count = 1 if name.endswith("arima") or len(parts) == 1 else drawing.threads
         for part, found in zip(parts, _threads.ordered(work, parts, count), strict=True):
@@ -242,11 +251,13 @@ class _Specification(NamedTuple):
     recipe: Recipe
     inputs: Inputs
     to_forecast: dict[str, Any]
+    to_prepare: dict[str, Any]
 
 
-class _Noise(NamedTuple):
+class _Fitted(NamedTuple):
     model: Model
     adjustment: Adjustment | None
+    transform: Transform
 
 
 class _Rolling(NamedTuple):
@@ -259,30 +270,40 @@ class _Rolling(NamedTuple):
     drawing: Drawing
     seed: int
 
-    def fit(self, name: str, spec: _Specification, origin: int) -> _Noise:
+    def fit(self, name: str, spec: _Specification, origin: int) -> _Fitted:
         (values, times, graph), end = self.panel, int(self.ends[origin])
         with _naming(f"{name}, fitted up to time {times[end - 1]}"):
-            seen = Panel(values[:end], times[:end], graph)
-            fitted = bare(warned(fit_panel(spec.recipe, seen, spec.inputs.cut(0, end))))
+            transform = Transform.of(values[:end], **spec.to_prepare)
+            lost = transform.difference
+            seen = Panel(transform.applied(values[:end]), times[lost:end], graph)
+            fitted = bare(warned(fit_panel(spec.recipe, seen, spec.inputs.cut(lost, end))))
             rng = np.random.default_rng([self.seed, end, 1])
             model, adjustment = forecast_noise(fitted, rng, **spec.to_forecast)
-        return _Noise(model, adjustment and adjustment.prepare())
+        return _Fitted(model, adjustment and adjustment.prepare(), transform)
 
     def forecast(
-        self, name: str, spec: _Specification, once: _Noise | None, origin: int
+        self, name: str, spec: _Specification, once: _Fitted | None, origin: int
     ) -> Details:
-        noise, end = once or self.fit(name, spec, origin), int(self.ends[origin])
-        actual, cut = self.actual[origin], spec.inputs.cut
-        start = Origin(self.panel.values[:end], cut(0, end), cut(end, end + len(actual)))
+        model, adjustment, transform = once or self.fit(name, spec, origin)
+        end, actual, cut = int(self.ends[origin]), self.actual[origin], spec.inputs.cut
+        past, inputs = (
+            self.panel.values[:end],
+            (cut(transform.difference, end), cut(end, end + len(actual))),
+        )
         # Each model gets the same stream, so adding one moves no other's scores.
         rng = np.random.default_rng([self.seed, end])
         with _naming(f"{name}, from time {self.panel.times[end - 1]}"):
-            made = Paths.drawn_by(rng, *noise, start, self.drawing)
+            start = Origin(transform.applied(past), *inputs)
+            made = Paths.drawn_by(rng, model, adjustment, start, self.drawing)
+            if transform.difference or transform.power is not None:
+                made = Restored(made, transform, past)
             return model_details(made, actual, self.scale[origin]) | {"pit": made.pit(actual, rng)}
 
-    def baseline(self, name: str, origins: slice) -> Details:
+    def baseline(self, name: str, period: int | None, origins: slice) -> Details:
         actual = self.actual[origins]
-        law = baseline_forecast(name, self.panel.values, self.ends[origins], actual.shape[1])
+        law = baseline_forecast(
+            name, self.panel.values, self.ends[origins], actual.shape[1], period
+        )
         return baseline_details(law, self.drawing.level, actual, self.scale[origins, None])
 
 
@@ -296,12 +317,15 @@ def _specifications(models: Any, panel: Panel) -> dict[str, _Specification]:
             raise InputError(f"the model {name!r} needs a dict of keywords, not {keywords!r}")
         to_fit = dict(keywords)
         to_forecast = {key: to_fit.pop(key) for key in _FORECAST_OPTIONS if key in to_fit}
+        to_prepare = {key: to_fit.pop(key) for key in ("box_cox", "difference") if key in to_fit}
         with _naming(str(name)):
             covariates = named_covariates(to_fit.pop("covariates", None))
             recipe = Recipe.of(
                 model_class(to_fit.pop("model", name)), to_fit, covariates, panel.times
             )
-            specs[str(name)] = _Specification(recipe, recipe.inputs(panel, covariates), to_forecast)
+            specs[str(name)] = _Specification(
+                recipe, recipe.inputs(panel, covariates), to_forecast, to_prepare
+            )
     return specs
 
 

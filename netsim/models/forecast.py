@@ -15,8 +15,10 @@ from netsim.estimation.rows import Inputs
 from netsim.labelled.arrays import labelled
 from netsim.labelled.labels import as_labels, locate
 from netsim.labelled.series import actual_values
+from netsim.labelled.times import times_after
 from netsim.models.adjustment import Adjustment
 from netsim.models.paths import Drawing, Origin, Paths
+from netsim.models.restored import Restored, Transform
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -138,7 +140,7 @@ class Forecast:
             "location": self._labels[node],
             "output_type": "quantile",
             "output_type_id": shares[level],
-            "value": values[known].astype(np.int64 if self._ahead.model.counts else float),
+            "value": values[known].astype(np.int64 if self._ahead.counts else float),
         }
         return pd.DataFrame(columns)
 
@@ -168,10 +170,13 @@ class Forecast:
 
     def __getstate__(self) -> dict[str, Any]:
         names = ("model", "history", "count", "level", "seed", "stream")
-        adjustment = self._ahead.adjustment
-        return {n: getattr(self._ahead, n) for n in names} | {
-            "inputs": self._ahead.inputs._asdict(),
-            "adjustment": adjustment and adjustment.state(),
+        ahead, undone = self._ahead, None
+        if isinstance(ahead, Restored):
+            ahead, undone = ahead.transformed, (tuple(ahead.transform), ahead.history)
+        return {n: getattr(ahead, n) for n in names} | {
+            "inputs": ahead.inputs._asdict(),
+            "adjustment": ahead.adjustment and ahead.adjustment.state(),
+            "undone": undone,
             "times": self._times,
             "last": self._last,
         }
@@ -185,6 +190,8 @@ class Forecast:
         )
         drawing = Drawing(state["count"], state["level"], state["stream"])
         paths = Paths(state["model"], adjustment, origin, drawing, state["seed"])
+        if undone := state.get("undone"):
+            paths = Restored(paths, Transform(*undone[0]), undone[1])
         Forecast.__init__(self, paths, state["times"], state.get("last"))
 
     def _labelled(self, values: np.ndarray) -> "xr.DataArray":
@@ -195,6 +202,23 @@ def summed(values: np.ndarray, over: Over) -> np.ndarray:
     """Sums of (..., time, node), which keep one axis for the rows of `Forecast.total`."""
     sums = values.sum(axis=-2 if over == "time" else -1)
     return sums.sum(axis=-1, keepdims=True) if over == "both" else sums
+
+
+def restored(
+    forecast: Forecast, transform: Transform, series: np.ndarray, times: pd.Index
+) -> Forecast:
+    """The forecast of a stretch of the transformed series, on the scale of the series itself."""
+    ahead, made, lost = forecast._ahead, transform.applied(series), transform.difference
+    if not lost and transform.power is None:
+        return forecast
+    # A fit of a bare array knows no times, and is taken to begin where the series does.
+    for end in [*(np.flatnonzero(times[lost:] == forecast._last) + 1), len(ahead.history)]:
+        rows = made[:end][-len(ahead.history) :]
+        if rows.shape == ahead.history.shape and np.allclose(rows, ahead.history, equal_nan=True):
+            history, last = series[: end + lost], times[end + lost - 1]
+            after = times_after(times[: end + lost], ahead.inputs.steps)
+            return Forecast(Restored(ahead, transform, history), after, last)
+    raise InputError("this forecast does not continue the prepared series: fit its .series")
 
 
 def paths_of(forecast: Forecast, actual: Any) -> tuple[Paths, np.ndarray]:

@@ -45,6 +45,9 @@ class Drawing(NamedTuple):
 class Paths:
     """What follows a history. Paths are drawn on first use, so a linear mean costs none."""
 
+    exact = True
+    """Whether the model's own law is that of the first step."""
+
     def __init__(
         self,
         model: Model,
@@ -53,7 +56,7 @@ class Paths:
         drawing: Drawing,
         seed: np.ndarray,
     ) -> None:
-        self.model, self.adjustment, self.seed = model, adjustment, seed
+        self.model, self.adjustment, self.seed, self.counts = model, adjustment, seed, model.counts
         self.history, self._seen, self.inputs = origin
         self.count, self.level, stream, self._threads = drawing.checked()
         self._shape, self._process = (
@@ -110,7 +113,7 @@ class Paths:
         """`path_quantiles`, a part of the last axis on each thread."""
         parts = np.array_split(draws, min(self._threads, draws.shape[-1]), axis=-1)
         found = _threads.ordered(
-            lambda part: path_quantiles(part, levels, self.model.counts), parts, self._threads
+            lambda part: path_quantiles(part, levels, self.counts), parts, self._threads
         )
         return np.concatenate(list(found), axis=-1)
 
