@@ -21,7 +21,6 @@ from netsim import _checks, _rules
 from netsim.estimation.dispersion import estimate_dispersion
 from netsim.estimation.regression import Regression
 from netsim.estimation.rows import Inputs
-from netsim.estimation.sandwich import factored
 from netsim.kernels.prepared import REACH, SKEWED, Inverted, Shifted
 from netsim.models.base import Model, process_of
 from netsim.models.families.counts import Counts
@@ -131,9 +130,8 @@ class Adjustment:
 
     @cached_property
     def _errors(self) -> np.ndarray:
-        """Rows d, as few as will do, with Σ d d′ the estimates' covariance."""
-        at = self.fitted.estimate.derivatives
-        influence = np.nan_to_num(factored(at.hessian).solve(at.scores))
+        """Rows d, as few as will do, with Σ d d′ the jackknife covariance of the estimates."""
+        influence = np.nan_to_num(self.fitted.estimate.influence.steps)
         return np.asarray(np.linalg.qr(influence, "r"))
 
     @cached_property

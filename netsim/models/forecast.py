@@ -172,7 +172,7 @@ class Forecast:
         names = ("model", "history", "count", "level", "seed", "stream")
         ahead, undone = self._ahead, None
         if isinstance(ahead, Restored):
-            ahead, undone = ahead.transformed, (tuple(ahead.transform), ahead.history)
+            undone, ahead = (tuple(ahead.transform), ahead.history), ahead.transformed
         return {n: getattr(ahead, n) for n in names} | {
             "inputs": ahead.inputs._asdict(),
             "adjustment": ahead.adjustment and ahead.adjustment.state(),

@@ -37,7 +37,7 @@ def mase(result: Backtest, *, ax: Axes | None = None) -> Axes:
     """
     require(result, "details", "the result of backtest")
     common = result.details["error"].notnull().all("model")
-    table = result.details["scaled_error"].where(common).mean(["origin", "step"]).to_pandas().T
+    table: Any = result.details["scaled_error"].where(common).mean(["origin", "step"]).to_pandas().T
     table = table.dropna(how="all").sort_values(table.columns[0])
     ax, places = axes(ax, (8, 4)), np.arange(len(table))
     size = 5 if len(table) <= _MOST_NAMED else 3

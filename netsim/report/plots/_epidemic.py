@@ -8,7 +8,7 @@ from netsim import _checks
 from netsim.errors import InputError
 from netsim.models.endemic_epidemic.result import EndemicEpidemicFit
 from netsim.report.plots._canvas import COLOURS, REFERENCE, axes, finished, require
-from netsim.report.plots._lines import OBSERVED, line, subject, time_axis
+from netsim.report.plots._lines import line, subject, time_axis
 from netsim.report.plots._network import graph
 
 _COLOURS = {"endemic": "#999999", "ar": COLOURS[0], "network": COLOURS[4]}
@@ -26,7 +26,7 @@ def parts(fit: EndemicEpidemicFit, node: Hashable | None = None, *, ax: Axes | N
     ax = axes(ax, (8, 3.6))
     times, colours = time_axis(ax, seen.index), [_COLOURS[part] for part in layers]
     ax.stackplot(times[-found.sizes["time"] :], *layers.values(), labels=layers, colors=colours)
-    ax.plot(times, seen, **OBSERVED | {"linewidth": 0, "color": "black"})
+    ax.plot(times, seen, "k.", markersize=2.5, label="observed")
     return finished(ax, "The fitted mean by part", "time", subject(node))
 
 

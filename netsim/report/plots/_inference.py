@@ -77,7 +77,7 @@ def moran_over_time(result: MoranOverTime, *, ax: Axes | None = None) -> Axes:
     table, ax = result.table, axes(ax, (8, 3.6))
     times, flagged = time_axis(ax, table.index), table["flagged"].fillna(False).to_numpy(bool)
     band = f"{100 * result.level:g}% band"
-    ax.fill_between(times, table["lower"], table["upper"], label=band, **BAND | {"alpha": 0.35})
+    ax.fill_between(times, table["lower"], table["upper"], label=band, **BAND)
     ax.plot(times, table["moran"], color=MAIN, linewidth=0.9, marker=".", markersize=3)
     ax.plot(times[flagged], table["moran"][flagged], ".", color=SECOND, label="outside")
     title = f"Moran's I: {flagged.sum():,} of {table['moran'].count():,} times are outside the band"

@@ -42,7 +42,7 @@ def residual_histogram(fit: Fit, node: Hashable | None = None, *, ax: Axes | Non
     if len(residuals):
         bins = int(np.clip(2 * len(residuals) ** (1 / 3), 5, 80))
         ax.hist(residuals, bins, density=True, color=MAIN, edgecolor="white", linewidth=0.4)
-    ax.plot(z, np.exp(-z * z / 2) / math.sqrt(2 * math.pi), **REFERENCE | {"color": "black"})
+    ax.plot(z, np.exp(-z * z / 2) / math.sqrt(2 * math.pi), "k--", linewidth=0.9)
     return finished(ax, f"Residuals{_at(node)}", "standardized residual", "density")
 
 
