@@ -15,7 +15,7 @@ from netsim.labelled.advice import option
 from netsim.labelled.dates import UNSAID, Spelling, as_times
 from netsim.labelled.frames import ToNumbers, frame_numbers
 from netsim.labelled.labels import as_text, whole_labels
-from netsim.labelled.layout import column_of, without
+from netsim.labelled.layout import columns_of, without
 from netsim.labelled.stamps import reads_as_times
 
 Measure: TypeAlias = Literal["weight", "distance"]
@@ -34,16 +34,15 @@ def from_edge_table(
     directed: bool = False,
     to_numbers: ToNumbers = frame_numbers,
     *,
-    source: str | None = None,
-    target: str | None = None,
+    named: list[str] | None = None,
     measure: str | None = None,
     changing: bool | None = None,
     spelling: Spelling = UNSAID,
 ) -> Graph:
-    """The graph of a table of edges. The options are those of `netsim.read_graph`."""
+    """The graph of a table of edges, whose ends may be ``named``. See `netsim.read_graph`."""
     frame, starts = _split_starts(frame, changing)
     pairs, found = paired_columns(frame.columns), headers.find_measures(frame.columns)
-    ends = _ends(frame, pairs, source, target)
+    ends = _ends(frame, pairs, named)
     rest = [k for k in range(frame.shape[1]) if k not in (*found.values(), *ends)]
     aliases = _aliases(frame, ends, {k: pair for k, pair in pairs.items() if set(pair) <= {*rest}})
     rest = [k for k in rest if not any(k in pairs[name] for name in aliases)]
@@ -76,12 +75,10 @@ def paired_columns(names: Any) -> dict[str, tuple[int, int]]:
 
 
 def _ends(
-    frame: pd.DataFrame, pairs: dict[str, tuple[int, int]], source: str | None, target: str | None
+    frame: pd.DataFrame, pairs: dict[str, tuple[int, int]], names: list[str] | None
 ) -> list[int]:
-    if (source is None) != (target is None):
-        raise InputError("source and target name the two ends of an edge: give both")
-    if source is not None:
-        return [column_of(frame.columns, *end) for end in ((source, "source"), (target, "target"))]
+    if names:
+        return columns_of(frame.columns, names, "ends")
     if (named := headers.find_ends(frame.columns)) is not None:
         return list(named)
     measures = headers.find_measures(frame.columns).values()
@@ -93,7 +90,7 @@ def _ends(
     remedy = ""
     if len(others) > 2 and all(isinstance(name, str) and name for name in frame.columns):
         first, second = frame.columns[others[:2]]
-        ends = option("read_graph(path, {})", source=first, target=second)
+        ends = option("read_graph(path, {})", ends=[first, second])
         remedy = f"; if other columns hold the ends, name them, as with {ends}"
     raise InputError(
         f"a table of {frame.shape[0]:,} rows and {frame.shape[1]:,} columns is neither a "

@@ -23,7 +23,7 @@ from netsim.labelled import headers
 from netsim.labelled.advice import option
 from netsim.labelled.dates import Calendar
 from netsim.labelled.frames import ToNumbers, frame_numbers
-from netsim.labelled.layout import Columns, Layout, Where, columns_of, filtered, without
+from netsim.labelled.layout import Columns, Layout, Where, columns_of, filtered, listed, without
 
 # Headers that could also be the labels of two nodes.
 _TERSE_HEADERS = {("i", "j"), ("u", "v"), ("v1", "v2"), ("x1", "x2"), ("var1", "var2")}
@@ -34,8 +34,7 @@ def read_graph(
     path: FilePath,
     directed: bool = False,
     *,
-    source: str | None = None,
-    target: str | None = None,
+    ends: Columns | None = None,
     measure: Measure | None = None,
     node: Columns | None = None,
     where: Where | None = None,
@@ -61,8 +60,8 @@ def read_graph(
     directed : bool
         Whether only source listens to target, or row to column. GraphML, GAL, GWT and INLA files
         say so themselves.
-    source, target : str, optional
-        The columns of an edge's ends, if their headers are none of the usual.
+    ends : list of str, optional
+        The columns of the source and the target, if their headers are none of the usual.
     measure : {"weight", "distance"}, optional
         What a third column is, if it has no such header. By default it is a distance in a GWT
         file, and a weight in a list without a header.
@@ -83,15 +82,17 @@ def read_graph(
     check_options(decimal, directed=directed, header=header, changing=changing)
     if measure is not None:
         _checks.choice("measure", measure, get_args(Measure))
+    if len(names := listed(ends)) not in (0, 2):
+        raise InputError(f"ends names two columns, the source and the target, not {ends!r}")
     spelling = Layout(dayfirst=dayfirst, calendar=calendar).spelling
 
     def from_edges(frame: pd.DataFrame, numbers: ToNumbers = frame_numbers) -> Graph:
-        ends = {"source": source, "target": target, "measure": measure}
         return from_edge_table(
             _edges_where(frame, where),
             directed,
             numbers,
-            **ends,
+            named=names,
+            measure=measure,
             changing=changing,
             spelling=spelling,
         )
@@ -102,18 +103,17 @@ def read_graph(
     with reading(path):
         held = load(path, name, encoding, from_text)
         columns = getattr(held, "columns", ())
-        if hasattr(type(held), "geometry") and source is None and not headers.find_ends(columns):
+        if hasattr(type(held), "geometry") and not names and not headers.find_ends(columns):
             return with_text_labels(from_map(filtered(held, where), node))
         if node is not None:
             raise InputError("node picks the labels of a map, and this file is none")
         if isinstance(held, Table):
             numbers = partial(to_numbers, delimiter=held.delimiter, decimal=decimal)
-            ends = [] if source is None or target is None else [source, target]
-            graph = None if ends or where else neighbours.from_census(held)
+            graph = None if names or where else neighbours.from_census(held)
             graph = graph or _from_table(
-                held, directed, header, numbers, from_edges, ends, bool(where)
+                held, directed, header, numbers, from_edges, names, bool(where)
             )
-        elif isinstance(held, pd.DataFrame) and (source or where or headers.find_ends(columns)):
+        elif isinstance(held, pd.DataFrame) and (names or where or headers.find_ends(columns)):
             graph = from_edges(held)
         elif where:
             raise InputError("where picks from a list of edges or a map, and this file is neither")
@@ -139,7 +139,7 @@ def _from_table(
     numbers: ToNumbers,
     from_edges: Callable[[pd.DataFrame, ToNumbers], Graph],
     ends: list[str],
-    listed: bool,
+    filtering: bool,
 ) -> Graph:
     def is_header(cells: np.ndarray) -> bool:
         if ends:
@@ -157,9 +157,9 @@ def _from_table(
         header = True
     if table.cells[-1, 1:2].tolist() == [""] or (not named and table.cells.shape[1] > 3):
         table = table.without_total_row() if named else table.without_totals()
-    if not named and not listed and (matrix := _matrix(table, numbers)) is not None:
+    if not named and not filtering and (matrix := _matrix(table, numbers)) is not None:
         return from_labelled_matrix(matrix, directed)
-    frame = table.frame(listed or _has_header(table) if header is None else header)
+    frame = table.frame(filtering or _has_header(table) if header is None else header)
     if frame.empty:
         raise InputError("has a header and no edges")
     frame = unprotected_labels(without_row_count(frame))

@@ -92,6 +92,8 @@ def estimates(result):
 def test_every_option_is_a_flag(command):
     flags = set(re.findall(r"--([a-z]+)", run(f"{command} --help").stdout))
     assert flags >= OPTIONS
+    spellings = [flag for each in main.get_command(None, command).params for flag in each.opts]
+    assert len(spellings) == len(set(spellings))
 
 
 @pytest.mark.parametrize("name", SERIES)

@@ -183,9 +183,7 @@ def test_edges_with_names_and_ids(saved, header):
 
 def test_edges_under_any_names(saved):
     path = saved("mode,da,verso,km\nroad,Ash,Birch,3\nrail,Ash,Cedar,9\nroad,Birch,Cedar,4\n")
-    graph = ns.read_graph(
-        path, source="da", target="verso", measure="distance", where={"mode": "road"}
-    )
+    graph = ns.read_graph(path, ends=["da", "verso"], measure="distance", where={"mode": "road"})
     assert graph == ns.Graph.from_edges(WOOD.edges, distances=[3, 4])
 
 

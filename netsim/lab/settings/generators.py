@@ -29,8 +29,7 @@ class GraphFile(Value):
     directed: bool = False
     nodes: str | dict[str, object] | None = None
     first: int | None = None
-    source: str | None = None
-    target: str | None = None
+    ends: list[str] | None = None
     measure: str | None = None
     node: str | list[str] | None = None
     where: dict[str, object] | None = None
