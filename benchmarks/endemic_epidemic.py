@@ -74,7 +74,13 @@ def many_nodes() -> None:
             lambda y=series, g=graph, o=options: ns.EndemicEpidemic.fit(y, g, **o).to_pandas()
         )
     ratio, detail = times[3000] / times[300], f"{times[3000]:.1f} s"
-    report("Random intercepts, 3,000 nodes by 300 times", ratio, "times 300 nodes", at_most=12, detail=detail)
+    report(
+        "Random intercepts, 3,000 nodes by 300 times",
+        ratio,
+        "times 300 nodes",
+        at_most=12,
+        detail=detail,
+    )
     report("The whole process's memory", peak_megabytes(), "MB", at_most=1000)
 
 

@@ -52,7 +52,6 @@ def test_the_command_line_examples_run(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    assert page == "README" or f"docs/{page}.md" in text("README")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target

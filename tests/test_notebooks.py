@@ -5,7 +5,7 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-SMALL = "REPLICATIONS, PATHS, WEEKS = 20, 20, 2"
+SMALL = "REPLICATIONS, PATHS, WEEKS, MOST_LAGS = 20, 20, 2, 1"
 
 
 def test_there_are_notebooks_and_they_hold_no_outputs():
@@ -22,6 +22,8 @@ def test_a_notebook_runs_at_a_small_size(path, tmp_path, monkeypatch):
     sizes.source = SMALL
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    plots = sum(cell.source.count("ns.plots.") for cell in notebook.cells)
+    plots = sum(
+        cell.source.count("ns.plots.") + cell.source.count(".plot(") for cell in notebook.cells
+    )
     assert sum("image/png" in output.get("data", ()) for output in outputs) == plots
     assert not list(tmp_path.iterdir())

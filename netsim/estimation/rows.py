@@ -144,15 +144,21 @@ class Rows:
     def block(
         self,
         times: slice,
-        slopes: Sequence[np.ndarray | float],
+        slopes: Sequence[np.ndarray | float | tuple[np.ndarray, np.ndarray]],
         eta: np.ndarray | None = None,
         bend: Callable[[np.ndarray, np.ndarray], None] | None = None,
     ) -> Block:
-        """The block with these derivatives of its predictor, one for each term."""
+        """The block with these derivatives of its predictor, one for each term.
+
+        A pair stands for its product.
+        """
         response, kept = self.response[times], None if self.kept is None else self.kept[times]
         columns = np.empty((len(slopes), *response.shape))
         for column, values in zip(columns, slopes, strict=True):
-            column[:] = values
+            if isinstance(values, tuple):
+                np.multiply(*values, out=column)
+            else:
+                column[:] = values
         if kept is not None:
             columns[:, ~kept], response = 0, np.where(kept, response, 0.0)
             eta = None if eta is None else np.where(kept, eta, 1.0)

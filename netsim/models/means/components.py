@@ -137,7 +137,9 @@ class Components(Mean):
                 return rates[part] * (source if rows.kept is None else np.nan_to_num(source))
 
             parts = {PARTS[part]: piece(part, 0, 0) for part in self.parts}
-            slopes = [piece(t.part, 0, 0) * columns[j] for j, t in enumerate(self.terms) if t.part]
+            slopes: list[Any] = [
+                (piece(t.part, 0, 0), columns[j]) for j, t in enumerate(self.terms) if t.part
+            ]
             slopes += [
                 sum(piece(part, *orders) for part, orders in self._moved(role)) for role in places
             ]
