@@ -16,6 +16,7 @@ from netsim._types import Covariates, GraphLike, Start
 from netsim._value import Value
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
+from netsim.graphs.graph import Graph
 from netsim.io.text import FilePath
 from netsim.lab.design.build import Sources, build
 from netsim.lab.design.cells import VARIABLE, Design
@@ -284,7 +285,9 @@ def _setting(key: str, value: Any) -> Any:
 
 
 def _is_foreign_graph(value: Any) -> bool:
-    return not (isinstance(value, Value | Mapping | None) or callable(value))
+    if isinstance(value, Mapping):  # a table of settings, unless it is from times to graphs
+        return any(isinstance(each, Graph) or not isinstance(at, str) for at, each in value.items())
+    return not (isinstance(value, Value | None) or callable(value))
 
 
 def _sweep(sweep: Any) -> Spec:

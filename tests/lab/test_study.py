@@ -218,3 +218,12 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path):
     assert plan.seconds > 0
     assert plan.disk_bytes == run(study, folder).nbytes
     assert "2 cells with 80 replicates to run" in repr(plan)
+
+
+def test_a_graph_may_change(tmp_path):
+    first, second = (ns.graphs.erdos_renyi(12, p=0.3, rng=seed) for seed in (1, 2))
+    graphs = {"as a dict": {0: first, 20: second}, "fixed": first}
+    graphs["as an object"] = ns.graphs.as_graph(graphs["as a dict"])
+    found = {name: run(drift_study(graph=g), tmp_path / name) for name, g in graphs.items()}
+    assert_same(found["as a dict"], found["as an object"])
+    assert not found["as a dict"].drift_pvalue.equals(found["fixed"].drift_pvalue)
