@@ -157,7 +157,7 @@ def _own_terms(
             )
         added = added.reshape(-1, *shape)
         if block.kept is not None:
-            added[:, ~block.kept] = 0
+            added[:, ~block.kept | np.isnan(y).any(axis=0)] = 0
         where = f" at gamma = {gamma:g}" * with_gamma
         if not np.isfinite(added).all():
             raise InputError(f"{words} is not finite{where}: mind that x and y may be 0")

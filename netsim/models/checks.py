@@ -129,7 +129,7 @@ class _Evidence:
         if rows.kept is None:
             return np.array([last[before] for last in lasts])
         lags = [np.where(rows.kept[before], last[before], last[block.times]) for last in lasts]
-        return np.where(rows.kept[block.times], lags, 0.0)
+        return np.where(rows.kept[block.times], np.nan_to_num(lags), 0.0)
 
     def _of(self, terms: slice) -> Sums:
         scores, cross = self._sums

@@ -5,6 +5,7 @@ from typing import Any
 from netsim.labelled import advice
 from netsim.labelled.times import steps_per_year
 from netsim.models.fitted import Fitted
+from netsim.models.means.components import PARTS
 
 _EPIDEMIC = "endemic_epidemic"
 
@@ -20,16 +21,23 @@ def season(fit: Fitted, period: float) -> tuple[str, str]:
         if options.get("trend"):
             return finding, "add a covariate that varies by time, or fit a shorter stretch"
         return finding, _refit(trend=True)
-    shown = round(period) if period >= 20 else round(period, 1)
-    harmonic, wanted = round((known or 0) / period), dict[str, Any]()
+    shown = round(period) if period >= 20 else float(f"{period:.3g}")
+    finding, harmonic = f"a season with a period of about {shown:g}", round((known or 0) / period)
+    rates = [options[part] for part in PARTS if options[part]] if _epidemic(fit) else []
+    fitted = [rate.season for rate in rates] or [options.get("season", 0)]
     if known and 1 <= harmonic <= 6 and abs(harmonic / known - 1 / period) * times < 0.5:
-        wanted = {"season": harmonic} | ({"period": known} if options.get("period") else {})
+        wanted = {"season": max(harmonic, min(fitted) + 1)}
+        wanted |= {} if known == steps_per_year(fit.times) else {"period": _plain(known)}
+    elif max(fitted):
+        return finding, "correct the period, or add that wave as a covariate"
     else:
-        wanted = {"season": 1, "period": int(shown) if shown % 1 == 0 else shown}
-    finding = f"a season with a period of about {shown:g}"
+        wanted = {"season": 1, "period": _plain(shown)}
     if fit.recipe.mean.non_negative and not _epidemic(fit):
         return finding, _other("EndemicEpidemic", _EPIDEMIC, **wanted)
-    return finding, _refit(**wanted)
+    if _flags(**wanted) or all(rate == type(rate)(season=rate.season) for rate in rates):
+        return finding, _refit(**wanted)
+    each = f"refit with season={wanted.pop('season')} in each ns.Rate"
+    return finding, each + f", and {advice.as_keywords(wanted)}" * bool(wanted)
 
 
 def levels(fit: Fitted) -> tuple[str, str]:
@@ -46,6 +54,8 @@ def levels(fit: Fitted) -> tuple[str, str]:
 def memory(fit: Fitted) -> tuple[str, str]:
     """For a lag that is left out."""
     stages, options = fit.recipe.mean.stages, fit.recipe.options
+    if isinstance(options["lags"], tuple):
+        return f"memory beyond lag {len(stages)}", f"add {len(stages) + 1} to the lags"
     longer = _refit(stages=[*stages, 1]) if "stages" in options else _refit(lags=len(stages) + 1)
     if "feedback" in options and not options["feedback"]:
         longer += f" or {advice.option('{}', feedback=True)}"
@@ -57,6 +67,10 @@ def overdispersion(fit: Fitted) -> tuple[str, str]:
     robust = fit.recipe.options["cov"] == "robust"
     remedy = "robust errors and tests allow for it" if robust else _refit(cov="robust")
     return "more variance than the model has", remedy
+
+
+def _plain(number: float) -> float:
+    return int(number) if number % 1 == 0 else number
 
 
 def _epidemic(fit: Fitted) -> bool:

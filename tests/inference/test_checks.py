@@ -54,6 +54,27 @@ def test_the_remedy_mends_the_fit(check, model, options):
     assert_mended(check, kind, series, options)
 
 
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [(ns.PNAR, {}), (ns.PNAR, {"link": "log"}), (ns.NAR, {}), (ns.EndemicEpidemic, {})],
+)
+def test_the_remedy_for_a_season_suits_the_model(kind, options):
+    model = ns.EndemicEpidemic(
+        endemic={"intercept": 0.5, "sin1": 0.2},
+        ar={"intercept": -1.5},
+        network={"intercept": -1.5},
+        period=52,
+    )
+    assert_mended("season", kind, model.simulate(GRAPH, 290, rng=1), options)
+
+
+def test_a_season_on_dates_needs_no_period_and_a_trend_is_told_apart():
+    weekly = seasonal(ns.NAR).to_pandas().set_axis(pd.date_range("2020-01-05", periods=290, freq="W"))
+    assert ns.check_fit(ns.NAR.fit(weekly, GRAPH)).remedy["season"] == "refit with season=1"
+    rising = ns.NAR(**LINEAR).simulate(GRAPH, 100, rng=1).values + np.arange(100)[:, None] / 50
+    assert ns.check_fit(ns.NAR.fit(rising, GRAPH)).remedy["season"] == "refit with trend=True"
+
+
 def assert_mended(check, kind, series, options):
     found = ns.check_fit(kind.fit(series, GRAPH, **options)).loc[check]
     assert found.failed

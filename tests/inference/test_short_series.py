@@ -186,3 +186,24 @@ def test_a_study_tells_the_new_default_from_the_old(tmp_path):
     other = study.replace(analyses={"test": ns.analyses.Linearity("drift", method="chi2")})
     with pytest.raises(ns.InputError, match="different study"):
         other.run(tmp_path, workers=1)
+
+
+@pytest.mark.slow
+def test_sizes_under_the_endemic_epidemic_null():
+    """Negative binomial counts with a season and unequal populations."""
+    population = {"population": np.exp(np.linspace(-1, 1, 30))[None]}
+    model = ns.EndemicEpidemic(
+        endemic={"intercept": 0.0, "sin1": 0.8, "cos1": 0.4, "offset": "population"},
+        ar={"intercept": np.log(0.3)},
+        network={"intercept": np.log(0.2)},
+        period=52,
+        dispersion=0.5,
+    )
+    analyses = {form: ns.analyses.Linearity(form) for form in ("drift", "smooth", "threshold")}
+    study = ns.Study(
+        graph=GRAPH, model=model, covariates=population, steps=260, analyses=analyses, seed=1
+    )
+    rates = ns.rejection_rates(study.replace(replications=2000).run(workers=1), 0.05)
+    print(rates.rate.values.ravel())
+    assert (rates.valid == 2000).all()
+    assert ((rates.rate > 0.03) & (rates.rate < 0.07)).all()
