@@ -1,7 +1,8 @@
 """The score test's sums for the three nonlinear forms: h = gate(x; γ) × some of the fit's terms."""
 
+import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,12 +11,12 @@ from netsim import _memory
 from netsim.errors import InputError
 from netsim.estimation.added import Null, Sums
 from netsim.estimation.estimate import Estimate
-from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums
+from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums, fill_bins
 from netsim.kernels.regression import fill_drift
 from netsim.models.means.grids import past_rounding
 
-Gate: TypeAlias = Callable[[int, np.ndarray, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
-"""``gate(power, x, features, kept)`` sums features (feature, time, node) times a power of the gate:
+Gate: TypeAlias = Callable[[int, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+"""``gate(power, features, kept)`` sums features (feature, time, node) times a power of the gate:
 the first ``kept`` by time (time, kept, γ), and all of them whole (feature, γ)."""
 
 
@@ -37,13 +38,16 @@ def bent_drift_sums(null: Null, delay: int, own: bool) -> tuple[Sums, np.ndarray
         if not level.any():
             raise InputError("the fitted intercept is 0, so it cannot drift")
         slope = np.empty_like(weights.eta)
-        fill_drift(x[block.times].ravel(), slope.ravel())
-        moved, added = weights.residual * slope, slope * level
+        fill_drift(np.ravel(x[block.times]), slope.ravel())
+        moved = None if level.size == 1 and mean.static else weights.residual * slope
+        added = np.multiply(slope, level, out=slope)
         scores[block.times] = np.vecdot(weights.residual, added)
         cross += null.crossed(block, weights, added[None])[0].sum(axis=0)
         square += float(np.vdot(weights.curvature * added, added)) if own else 0.0
         for term in terms:
-            if layout.own[term]:
+            if moved is None:  # the intercept's column is 1
+                bend[term] -= scores[block.times].sum() / level.item()
+            elif layout.own[term]:
                 bend[layout.places[term]] -= np.vecdot(block.columns[term].T, moved.T)
             else:
                 bend[layout.places[term, 0]] -= np.vdot(block.columns[term], moved)
@@ -57,27 +61,62 @@ def smooth_sums(null: Null, delay: int, grid: np.ndarray, **wanted: bool) -> Sum
 
 def threshold_sums(null: Null, delay: int, grid: np.ndarray, **wanted: bool) -> Sums:
     """h = (1, X, Y) where x ≤ γ, and 0 elsewhere."""
-    edges = past_rounding(grid)
-    seen: list[Any] = [None, None]  # the last x, and its bins
-
-    def gate(_: int, x: np.ndarray, features: np.ndarray, kept: int) -> Any:
-        if x is not seen[0]:
-            seen[:] = x, np.searchsorted(edges, x)
-        by_time, totals = _zeros(features, kept, len(grid))
-        add_binned_sums(seen[1], features, by_time, totals)
-        return by_time.cumsum(axis=-1), totals.cumsum(axis=-1)
-
+    gate = partial(_threshold, past_rounding(grid))
     return _gated_sums(null, delay, ("intercept", "network", "ar"), len(grid), gate, **wanted)
 
 
-def _smooth(grid: np.ndarray, power: int, x: np.ndarray, features: np.ndarray, kept: int) -> Any:
+def _threshold(edges: np.ndarray, x: np.ndarray) -> Gate:
+    bins = np.empty(x.shape, np.int64)
+    fill_bins(x.ravel(), edges, bins.ravel())
+
+    def gate(_: int, features: np.ndarray, kept: int) -> Any:
+        add_binned_sums(bins, features, *(sums := _zeros(features, kept, len(edges))))
+        return [part.cumsum(axis=-1) for part in sums]
+
+    return gate
+
+
+def _smooth(grid: np.ndarray, x: np.ndarray) -> Gate:
+    """Where x² has a narrow range, a few polynomials of it give every gate to 13 digits."""
+    q = np.square(x, order="C")
+    low, high, flat = q.min(), q.max(), q.ravel()
+    typical = flat @ flat / max(flat.sum(), 1e-300)  # as the features weigh the cells
     spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
-    if (abs(grid[0] + spacing * np.arange(len(grid)) - grid) > 1e-13 * grid).any():
-        each = (_smooth(gamma, power, x, features, kept) for gamma in grid[:, None])
+    even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
+
+    def sums(features: np.ndarray, kept: int, points: int, *gates: Any) -> Any:
+        add_smooth_sums(q, features, *gates, *(found := _zeros(features, kept, points)))
+        return found
+
+    def gate(power: int, features: np.ndarray, kept: int) -> Any:
+        steepest, half = power * grid[-1], (high - low) / 2
+        degree = 2 * math.ceil(math.sqrt(14 * min(steepest * half, 1e6)) + 3)
+        # Their error is relative to the largest gate, so the typical one must not be far below.
+        if (
+            half
+            and steepest * (typical - low) < 12
+            and degree < min((1 if even else 8) * len(grid), 200)
+        ):
+            places, transform = _chebyshev(degree)
+            weights = transform @ np.exp(np.outer(low + half * (1 + places), -power * grid))
+            by_time, totals = sums(features, kept, degree, True, low + half, 1 / half)
+            by_gamma = by_time.reshape(-1, degree) @ weights
+            return by_gamma.reshape(len(q), kept, len(grid)), totals @ weights
+        if even:
+            return sums(features, kept, len(grid), False, power * grid[0], power * spacing)
+        each = (sums(features, kept, 1, False, gamma, 0.0) for gamma in power * grid)
         return [np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)]
-    sums = _zeros(features, kept, len(grid))
-    add_smooth_sums(x, features, power * grid[0], power * spacing, *sums)
-    return sums
+
+    return gate
+
+
+@lru_cache(maxsize=32)
+def _chebyshev(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev's points, and the matrix from a function's values there to its coefficients."""
+    angles = (np.arange(count) + 0.5) * np.pi / count
+    transform = np.cos(np.outer(np.arange(count), angles)) * 2 / count
+    transform[0] /= 2
+    return np.cos(angles), transform
 
 
 def _zeros(features: np.ndarray, kept: int, points: int) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +128,7 @@ def _gated_sums(
     delay: int,
     roles: tuple[str, ...],
     points: int,
-    gate: Gate,
+    gate_on: Callable[[np.ndarray], Gate],
     own: bool = False,
     expected: bool = False,
 ) -> Sums:
@@ -98,8 +137,8 @@ def _gated_sums(
     scores: list[np.ndarray] = []
     totals: list[Any] = [0.0] * 4
     for block, weights in null.blocks(expected):
-        gated, x = null.fit.regression.mean.gated(block, roles), every[block.times]
-        k, terms = len(gated), len(layout.terms)
+        gated, x = null.fit.regression.mean.gated(block, roles), np.asarray(every[block.times])
+        k, terms, gate = len(gated), len(layout.terms), gate_on(x)
         if not scores:
             require_room(null, k, points)
         weighted, first = [weights.curvature * g for g in gated], 0 if expected else k
@@ -108,18 +147,18 @@ def _gated_sums(
             pairs += [(wg, column) for column in block.columns]
             if len(block.columns) < terms:
                 pairs.append((g, 0.0 if weights.own is None else weights.own[2]))
-        by_time, cross = gate(1, x, _products(pairs), first)
+        by_time, cross = gate(1, _products(pairs), first)
         scores.append(by_time)
         parts: list[Any] = [cross[first : first + k * terms], 0.0, 0.0, 0.0]
         if layout.per_node:  # the same kernel keeps sums by node, once the axes are swapped
             pairs = [(wg.T, block.columns[j].T) for wg in weighted for j in layout.own.nonzero()[0]]
-            parts[1] = gate(1, x.T.copy(), _products(pairs), len(pairs))[0]
+            parts[1] = gate_on(x.T)(1, _products(pairs), len(pairs))[0]
         if own or expected:
             pairs = [(wg, g) for wg in weighted for g in gated]
-            parts[2] = gate(2, x, _products(pairs), 0)[1][: k * k]
+            parts[2] = gate(2, _products(pairs), 0)[1][: k * k]
         if expected:
             pairs = [(weights.residual, np.square(g * g)) for g in gated]
-            parts[3] = gate(4, x, _products(pairs), 0)[1][:k]
+            parts[3] = gate(4, _products(pairs), 0)[1][:k]
         totals = [total + part for total, part in zip(totals, parts, strict=True)]
     shared, by_node, squares, fourth = map(np.transpose, totals)
     cross = shared.reshape(points, k, terms)[:, :, layout.owners]

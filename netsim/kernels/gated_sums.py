@@ -12,41 +12,52 @@ from netsim.kernels.lanes import load, spread, store, total
 
 GROUP = 4
 _TILE = 520  # rows of 512 floats would compete for the same places in the cache
+_THIS, _THEN, _RATIO, _ROWS = range(GROUP, GROUP + 4)  # the rows of work after a group's
 _WIDTH = 4
 _FAINT = 1e-100  # gates are cut here before they become denormal numbers, which are slow
 
 
 @kernel
 def add_smooth_sums(
-    x: Floats, features: Floats, first: float, spacing: float, by_time: Floats, totals: Floats
+    q: Floats,
+    features: Floats,
+    polynomial: bool,
+    first: float,
+    spacing: float,
+    by_time: Floats,
+    totals: Floats,
 ) -> None:
-    """The gate exp(-γ x²) on an even grid, where it is a geometric sequence in γ.
+    """For gates of q = x² that follow g[j + 2] = ratio g[j + 1] - back g[j].
 
-    The features come in whole groups of four, and two values of γ go at once, so that each number
-    loaded serves several sums.
+    They are exp(-(first + j spacing) q), or else Chebyshev's polynomials of (q - first) spacing.
+    The features come in whole groups of four, and two gates go at once, so that each number loaded
+    serves several sums.
     """
     (count, times, nodes), points = features.shape, totals.shape[1]
-    start, ratio, gate = np.zeros(_TILE), np.zeros(_TILE), np.zeros(_TILE)
-    group, sums = np.zeros((GROUP, _TILE)), np.empty((GROUP, points + 1))
+    work, sums = np.zeros((_ROWS, _TILE)), np.zeros((GROUP, points + 1))
+    this, then, ratio = work[_THIS], work[_THEN], work[_RATIO]
     for t in range(times):
         for low in range(0, nodes, _TILE):
-            tile = x[t][low : low + _TILE]
-            padded, faint = -(-tile.size // _WIDTH) * _WIDTH, False
-            for i in range(tile.size):
-                square = tile[i] * tile[i]
-                start[i], ratio[i] = exp(-first * square), exp(-spacing * square)
-                faint |= (first + spacing * points) * square > 200
+            tile = q[t][low : low + _TILE]
             for f in range(0, count, GROUP):
-                for member in range(GROUP):
-                    feature = features[f + member, t][low:]
-                    for i in range(tile.size):
-                        group[member, i] = feature[i]
-                for i in range(padded):
-                    gate[i] = start[i] if i < tile.size else 0.0
+                size, faint = _gather(tile, features, f, t, low, not polynomial, work), False
+                if polynomial:
+                    for i in range(size):
+                        place = (ratio[i] - first) * spacing
+                        this[i], then[i], ratio[i] = 1.0, place, 2 * place
+                else:
+                    for i in range(size):
+                        faint |= (first + spacing * points) * ratio[i] > 200
+                        this[i], ratio[i] = exp(-first * ratio[i]), exp(-spacing * ratio[i])
+                        then[i] = this[i] * ratio[i]
+                padded = -(-size // _WIDTH) * _WIDTH
+                for i in range(size, padded):
+                    this[i] = then[i] = 0.0
                 for g in range(0, points, 2):
                     for i in range(padded if faint else 0):
-                        gate[i] = gate[i] if gate[i] > _FAINT else 0.0
-                    _two_points(group, gate, ratio, padded, sums, g)
+                        this[i] = this[i] if this[i] > _FAINT else 0.0
+                        then[i] = then[i] if then[i] > _FAINT else 0.0
+                    _two_gates(work, 1.0 if polynomial else 0.0, padded, sums, g)
                 for member in range(GROUP):
                     for g in range(points):
                         totals[f + member, g] += sums[member, g]
@@ -56,33 +67,68 @@ def add_smooth_sums(
 
 
 @inline
-def _two_points(
-    group: Floats, gate: Floats, ratio: Floats, rows: int, sums: Floats, g: int
-) -> None:
-    """Write the sums at points g and g + 1, and move the gates on to g + 2."""
+def _gather(
+    tile: Floats, features: Floats, f: int, t: int, low: int, sparing: bool, work: Floats
+) -> int:
+    """Copy a group, and q in place of the ratio. ``sparing`` leaves out the cells that add 0."""
+    a, b = features[f, t][low:], features[f + 1, t][low:]
+    c, d = features[f + 2, t][low:], features[f + 3, t][low:]
+    if not sparing:
+        for i in range(tile.size):
+            work[0, i], work[1, i], work[2, i], work[3, i] = a[i], b[i], c[i], d[i]
+            work[_RATIO, i] = tile[i]
+        return tile.size
+    size = 0
+    for i in range(tile.size):
+        j = np.uint64(size)
+        work[0, j], work[1, j], work[2, j], work[3, j] = a[i], b[i], c[i], d[i]
+        work[_RATIO, j] = tile[i]
+        size += (a[i] != 0) | (b[i] != 0) | (c[i] != 0) | (d[i] != 0)
+    return size
+
+
+@inline
+def _two_gates(work: Floats, back: float, rows: int, sums: Floats, g: int) -> None:
+    """Write the sums under gates g and g + 1, and move on to the next two."""
     a0 = b0 = c0 = d0 = a1 = b1 = c1 = d1 = spread(0.0, _WIDTH)
     for i in range(0, rows, _WIDTH):
-        this, step = load(gate, i, _WIDTH), load(ratio, i, _WIDTH)
-        then = this * step
-        store(gate, i, then * step)
-        a, b = load(group, i, _WIDTH), load(group, _TILE + i, _WIDTH)
-        c, d = load(group, 2 * _TILE + i, _WIDTH), load(group, 3 * _TILE + i, _WIDTH)
-        a0, b0, c0, d0 = a0 + this * a, b0 + this * b, c0 + this * c, d0 + this * d
-        a1, b1, c1, d1 = a1 + then * a, b1 + then * b, c1 + then * c, d1 + then * d
+        this, then = load(work, _THIS * _TILE + i, _WIDTH), load(work, _THEN * _TILE + i, _WIDTH)
+        a, b = load(work, i, _WIDTH), load(work, _TILE + i, _WIDTH)
+        a0, b0, a1, b1 = a0 + this * a, b0 + this * b, a1 + then * a, b1 + then * b
+        c, d = load(work, 2 * _TILE + i, _WIDTH), load(work, 3 * _TILE + i, _WIDTH)
+        c0, d0, c1, d1 = c0 + this * c, d0 + this * d, c1 + then * c, d1 + then * d
+        ratio = load(work, _RATIO * _TILE + i, _WIDTH)
+        this = ratio * then - this * back
+        store(work, _THIS * _TILE + i, this)
+        store(work, _THEN * _TILE + i, ratio * this - then * back)
     sums[0, g], sums[1, g], sums[2, g], sums[3, g] = total(a0), total(b0), total(c0), total(d0)
     h = g + 1
     sums[0, h], sums[1, h], sums[2, h], sums[3, h] = total(a1), total(b1), total(c1), total(d1)
 
 
 @kernel
+def fill_bins(x: Floats, edges: Floats, bins: Integers) -> None:
+    """Write how many of the rising edges lie below each x. The search has no branch to guess."""
+    for i in range(x.size):
+        bins[i] = 0
+    left = edges.size
+    while left:
+        step, left = (left + 1) // 2, left // 2
+        for i in range(x.size):
+            bins[i] += step * (edges[np.uint64(bins[i] + step - 1)] < x[i])
+
+
+@kernel
 def add_binned_sums(bins: Integers, features: Floats, by_time: Floats, totals: Floats) -> None:
     """Add each row to its bin, if the grid has it. Cumulative sums then give the gate x ≤ γ."""
-    count, times, nodes = features.shape
-    for t in range(times):
-        for i in range(nodes):
-            place = bins[t, i]
-            if place < totals.shape[1]:
-                for f in range(count):
-                    totals[f, place] += features[f, t, i]
-                for f in range(by_time.shape[1]):
-                    by_time[t, f, place] += features[f, t, i]
+    (count, times, nodes), points = features.shape, totals.shape[1]
+    for f in range(0, count, GROUP):
+        last = f + GROUP if f + GROUP < by_time.shape[1] else by_time.shape[1]
+        for t in range(times):
+            for i in range(nodes):
+                place = bins[t, i]
+                if place < points:
+                    for member in range(GROUP):
+                        totals[f + member, place] += features[f + member, t, i]
+                    for kept in range(f, last):
+                        by_time[t, kept, place] += features[kept, t, i]
