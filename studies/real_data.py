@@ -8,7 +8,7 @@ several of each). Whichever is absent is skipped. The flu data come with netsim.
 
 import importlib.util
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,11 +51,25 @@ def linearity(title: str, fit: ns.Fit, theirs: dict[str, tuple[Any, Any]]) -> No
         "threshold": ["published_bootstrap", "bootstrap"],
     }.items():
         for method in methods:
-            test = ns.linearity_test(fit, form, method=method, draws=4999, rng=1)
+            test = ns.linearity_test(fit, form, method=method, draws=4999, rng=1, check=False)
             ours |= {f"{form}: LM": test.statistic, f"{form}: p by {method}": test.pvalue}
     rows = [(name, value, *theirs.get(name, (None, None))) for name, value in ours.items()]
     caption = f"{title}. Parameters: {', '.join(fit.params.index)}. Bootstraps take 4,999 draws."
     table(caption, ["", "netsim", "R PNAR 1.7", "printed"], rows)
+
+
+def inferred(rows: list[list[Any]]) -> None:
+    """Printed values that follow only from settings which the text does not give."""
+    caption = "These settings are inferred from the printed numbers, not from the authors' scripts."
+    table(caption, ["", "inferred setting", "printed", "by the text", "as inferred"], rows)
+
+
+def bootstraps(fit: ns.Fit, forms: dict[str, tuple[float, Any]]) -> Iterator[list[Any]]:
+    """For each form's γ and printed p-value, the published bootstrap over the grid and at γ."""
+    options = {"method": "published_bootstrap", "draws": 4999, "rng": 1, "check": False}
+    for form, (gamma, printed) in forms.items():
+        found = (ns.linearity_test(fit, form, grid=g, **options).pvalue for g in (100, [gamma]))
+        yield [f"{form}: published bootstrap", f"γ = {gamma} alone", printed, *found]
 
 
 def flu() -> None:
@@ -67,12 +81,48 @@ def flu() -> None:
 
 def chicago(folder: Path) -> None:
     """Burglaries in Chicago."""
-    linearity("PNAR(1)", ns.PNAR.fit(*read(folder)), sources.CHICAGO)
+    series, graph = read(folder)
+    linearity("PNAR(1)", fit := ns.PNAR.fit(series, graph), sources.CHICAGO)
+    ahead = ns.PNAR.fit(series[:-1], graph).forecast(1, rng=1).mean.to_numpy()[0]
+    slopes = (np.polyfit(own[:-2], own[1:-1], 1) for own in series.to_numpy().T)
+    by_node = [np.polyval(line, last) for line, last in zip(slopes, series[-2].values, strict=True)]
+    errors = series[-1].to_numpy() - np.array([ahead, by_node])
+    rmse, bias = np.sqrt(np.mean(errors**2, axis=1)), np.abs(errors.mean(axis=1))
+    davies, peak = (
+        ns.linearity_test(fit, "smooth", check=False, **options).pvalue
+        for options in ({"method": "davies"}, {"method": "chi2", "grid": [3.011]})
+    )
+    rows = [
+        [
+            "RMSE of PNAR, and of AR(1) by node",
+            "the absolute mean error",
+            [0.038, 0.167],
+            rmse,
+            bias,
+        ],
+        ["Davies' bound", "the χ² tail at the local peak γ = 3.011", 0.038, davies, peak],
+    ]
+    inferred([*rows, *bootstraps(fit, {"smooth": (3.011, 0.515), "threshold": (1.3055, 0.498)})])
 
 
 def wind(folder: Path) -> None:
     """Wind speeds in England and Wales."""
-    linearity("NAR(1)", ns.NAR.fit(*read(folder), weights="equal"), sources.WIND)
+    series, graph = read(folder)
+    linearity("NAR(1)", fit := ns.NAR.fit(series, graph, weights="equal"), sources.WIND)
+    own = series.to_numpy()[:-1]
+    design = [np.ones_like(own), own @ ns.graphs.stage_weights(fit.graph, 1, "equal")[0].T, own]
+    scores = np.vecdot(design, fit.residuals.to_numpy())
+    errors = np.sqrt(np.linalg.inv(scores @ scores.T).diagonal())  # in the wrong unit: never use it
+    drifts = (
+        ns.linearity_test(fit, "drift", projection=projection, check=False).statistic
+        for projection in ("hessian", "outer")
+    )
+    printed = sources.WIND["standard errors"][1]
+    rows = [
+        ["drift: LM", "the outer product", 131.052, *(f"{lm:.3f}" for lm in drifts)],
+        ["standard errors", "√diag B⁻¹", printed, fit.std_errors.to_numpy(), errors],
+    ]
+    inferred([*rows, *bootstraps(fit, {"smooth": (0.245, 0.02), "threshold": (1.2207, "<0.001")})])
 
 
 def ireland(folder: Path) -> None:

@@ -7,6 +7,16 @@ from netsim.models.checks import Check, checks
 from netsim.models.fit import Fit, bare
 
 
+class Checks(pd.DataFrame):
+    """A table that shows its remedies whole."""
+
+    def __repr__(self) -> str:
+        return self.to_string(formatters={"pvalue": "{:.3g}".format})
+
+    def _repr_html_(self) -> str:
+        return self.to_html(formatters={"pvalue": "{:.3g}".format})
+
+
 def check_fit(fit: Fit) -> pd.DataFrame:
     """Check a fit for what it leaves out, which a linearity test would take for nonlinearity.
 
@@ -33,4 +43,4 @@ def check_fit(fit: Fit) -> pd.DataFrame:
     if not isinstance(fit, Fit):
         raise InputError(f"check_fit takes the Fit of a series, not {type(fit).__name__}")
     found = checks(bare(fit))
-    return pd.DataFrame([*found.values()], pd.Index([*found], name="check"), [*Check._fields])
+    return Checks([*found.values()], pd.Index([*found], name="check"), [*Check._fields])

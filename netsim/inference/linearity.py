@@ -285,8 +285,10 @@ def _adjusted(
         )
     else:
         flips = partial(null_laws.signs, generator)
-        batches = null_laws.multiplied(scores.root @ scores.effective, flips, draws)
-        pvalue = monte_carlo_pvalue(statistic, np.concatenate([*map(test.summarise, batches)]))
+        # Single precision halves the work. A draw within its rounding ties.
+        whitened = (scores.root @ scores.effective).astype(np.float32)
+        simulated = [*map(test.summarise, null_laws.multiplied(whitened, flips, draws))]
+        pvalue = monte_carlo_pvalue(statistic * (1 - 1e-4), np.concatenate(simulated))
     return found | {"method": method, "pvalue": float(pvalue), "draws": draws}
 
 

@@ -32,7 +32,7 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """±1, each from one random bit."""
     count = math.prod(shape)
     bits = np.unpackbits(rng.integers(0, 256, -(-count // 8), np.uint8), count=count)
-    return (2 * bits.view(np.int8) - 1).astype(float).reshape(shape)
+    return (2 * bits.view(np.int8) - 1).astype(np.float32).reshape(shape)
 
 
 def multiplied(

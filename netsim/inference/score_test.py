@@ -11,8 +11,9 @@ from netsim import _memory
 from netsim.errors import InputError
 from netsim.estimation.added import Null, Sums
 from netsim.estimation.estimate import Estimate
+from netsim.estimation.losses import NegativeBinomial
+from netsim.kernels.added_sums import add_drift_sums
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums, fill_bins
-from netsim.kernels.regression import fill_drift
 from netsim.models.means.grids import past_rounding
 
 Gate: TypeAlias = Callable[[int, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
@@ -31,27 +32,36 @@ def bent_drift_sums(null: Null, delay: int, own: bool) -> tuple[Sums, np.ndarray
 
     Also returns what ∂²η/∂γ∂θ adds to H21. That has mean 0, and at few times it caps LM.
     """
-    x, mean, layout = null.rows.past(delay, 1), null.fit.regression.mean, null.fit.layout
-    scores, (cross, bend), square = np.empty(len(x)), np.zeros((2, layout.size)), 0.0
-    for block, weights in null.blocks():
-        level, terms = mean.drifting(block, null.coefficients)
-        if not level.any():
-            raise InputError("the fitted intercept is 0, so it cannot drift")
-        slope = np.empty_like(weights.eta)
-        fill_drift(np.ravel(x[block.times]), slope.ravel())
-        moved = None if level.size == 1 and mean.static else weights.residual * slope
-        added = np.multiply(slope, level, out=slope)
-        scores[block.times] = np.vecdot(weights.residual, added)
-        cross += null.crossed(block, weights, added[None])[0].sum(axis=0)
-        square += float(np.vdot(weights.curvature * added, added)) if own else 0.0
-        for term in terms:
-            if moved is None:  # the intercept's column is 1
-                bend[term] -= scores[block.times].sum() / level.item()
-            elif layout.own[term]:
-                bend[layout.places[term]] -= np.vecdot(block.columns[term].T, moved.T)
-            else:
-                bend[layout.places[term, 0]] -= np.vdot(block.columns[term], moved)
+    fit, x = null.fit, null.rows.past(delay, 1)
+    regression, mean, layout = fit.regression, fit.regression.mean, fit.layout
+    scores, (cross, bend), square = np.zeros(len(x)), np.zeros((2, layout.size)), 0.0
+    if mean.static and not layout.per_node and not isinstance(regression.loss, NegativeBinomial):
+        level, loss, work = _level(fit.theta[0]), regression.loss.compiled(), np.empty(x.shape[1])
+        for block in regression.blocks(fit.theta):
+            data = block.columns, fit.theta, block.response, np.ascontiguousarray(x[block.times])
+            square += add_drift_sums(loss, *data, work, scores[block.times], cross)
+        bend[0] = -scores.sum()
+        scores, cross, square = level * scores, level * cross, level * level * square
+    else:
+        for block, weights in null.blocks():
+            level, terms = mean.drifting(block, null.coefficients)
+            slope = -np.log1p(np.abs(x[block.times]))
+            moved, added = weights.residual * slope, slope * _level(level)
+            scores[block.times] = np.vecdot(weights.residual, added)
+            cross += null.crossed(block, weights, added[None])[0].sum(axis=0)
+            square += float(np.vdot(weights.curvature * added, added)) if own else 0.0
+            for term in terms:
+                if layout.own[term]:
+                    bend[layout.places[term]] -= np.vecdot(block.columns[term].T, moved.T)
+                else:
+                    bend[layout.places[term, 0]] -= np.vdot(block.columns[term], moved)
     return Sums(scores[None, None], cross[None, None], np.full((1, 1, 1), square)), bend
+
+
+def _level(level: Any) -> Any:
+    if not level.any():
+        raise InputError("the fitted intercept is 0, so it cannot drift")
+    return level
 
 
 def smooth_sums(null: Null, delay: int, grid: np.ndarray, **wanted: bool) -> Sums:
@@ -85,7 +95,8 @@ def _smooth(grid: np.ndarray, x: np.ndarray) -> Gate:
     even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
 
     def sums(features: np.ndarray, kept: int, points: int, *gates: Any) -> Any:
-        add_smooth_sums(q, features, *gates, *(found := _zeros(features, kept, points)))
+        (polynomial, first, step), found = gates, _zeros(features, kept, points)
+        add_smooth_sums(q, features, polynomial, first, step, *found)
         return found
 
     def gate(power: int, features: np.ndarray, kept: int) -> Any:

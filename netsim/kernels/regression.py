@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from netsim.kernels.elementary import log
 from netsim.kernels.jit import Floats, Integers, inline, kernel, vector_kernel
 from netsim.kernels.losses import row_terms
 
@@ -88,13 +87,6 @@ def sum_objective(loss: Any, values: Floats, eta: Floats) -> float:
     for i in range(values.size):
         objective += row_terms(loss, values[i], eta[i])[0]
     return objective
-
-
-@kernel
-def fill_drift(x: Floats, out: Floats) -> None:
-    """Write -log(1 + |x|), the regressor of an intercept's drift, over flattened rows."""
-    for i in range(x.size):
-        out[i] = -log(1 + abs(x[i]))
 
 
 @vector_kernel

@@ -16,7 +16,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from netsim.estimation.added import Null, Sums, hotelling
+from netsim.estimation.losses import Squares
 from netsim.estimation.rows import Block
+from netsim.kernels.added_sums import fill_running
 from netsim.models import remedies
 from netsim.models.fitted import Fitted
 
@@ -68,7 +70,9 @@ class _Evidence:
             estimate = copy.copy(estimate)
             estimate.derivatives = estimate.regression.derivatives(estimate.theta)
         self.null = Null(estimate, fit.recipe.model.counts)
-        terms = estimate.layout.terms
+        rows, terms = self.null.rows, estimate.layout.terms
+        stages = range(1 + any(fit.recipe.mean.stages))
+        self.lasts = [rows.past(rows.first, stage) for stage in stages]
         self.by_node = any(t.per_node and t.role in ("intercept", "random") for t in terms)
 
     def checks(self, screen: bool) -> dict[str, Check]:
@@ -100,36 +104,36 @@ class _Evidence:
         proportional = null.counts and null.fit.regression.mean.response.name == "identity"
         past = np.zeros(len(null.rows.labels))
         for block, weights in null.blocks():
-            lags = self._lags(block)
-            added = np.empty((2 + len(lags), *weights.eta.shape))
-            added[0], added[2:] = weights.eta if proportional else 1.0, lags
-            mean = null.fit.regression.mean.response(weights.eta)
-            variance: Any = null.variance(mean) if null.counts else 1.0
-            deviation = np.sqrt(variance)
-            pearson = (block.response - mean) / deviation
-            pearson = pearson if block.kept is None else np.where(block.kept, pearson, 0)
-            running = added[1]
-            running[0], running[1:] = past, pearson[:-1]
-            past = np.cumsum(running, axis=0, out=running)[-1] + pearson[-1]
-            if block.kept is None:
-                running -= running.mean(axis=1, keepdims=True)
-            else:
-                rows = np.maximum(block.kept.sum(axis=1), 1)
-                running -= (np.vecdot(running, block.kept) / rows)[:, None]
-            running /= np.maximum(null.gain(block, weights.eta, variance) * deviation, 1e-100)
+            added = np.empty((2 + len(self.lasts), *weights.eta.shape))
+            added[0] = weights.eta if proportional else 1.0
+            self._fill_factor(block, weights.eta, added[1])
+            fill_running(weights.residual, block.kept, past, added[1])
+            self._lags(block, added[2:])
             scores.append(np.vecdot(added, weights.residual))
             cross.append(null.crossed(block, weights, added))
         return np.concatenate(scores, axis=1), np.concatenate(cross, axis=1)
 
-    def _lags(self, block: Block) -> np.ndarray:
+    def _fill_factor(self, block: Block, eta: np.ndarray, out: np.ndarray) -> None:
+        """What turns e into a Pearson residual."""
+        null = self.null
+        mean, loss = null.fit.regression.mean, null.fit.regression.loss
+        variance: Any = null.variance(mean.response(eta)) if null.counts else 1.0
+        np.sqrt(variance, out=out)
+        if mean.response.name != "identity" or isinstance(loss, Squares):
+            np.divide(1, np.maximum(null.gain(block, eta, variance) * out, 1e-100), out=out)
+
+    def _lags(self, block: Block, out: np.ndarray | None = None) -> np.ndarray:
         """The lag after the last. Where the row before is absent, the last stands in for it."""
-        rows, stages = self.null.rows, self.fit.recipe.mean.stages
-        before = np.maximum(np.arange(block.times.start, block.times.stop) - 1, 0)
-        lasts = [rows.past(rows.first, stage) for stage in range(1 + bool(max(stages, default=0)))]
-        if rows.kept is None:
-            return np.array([last[before] for last in lasts])
-        lags = [np.where(rows.kept[before], last[before], last[block.times]) for last in lasts]
-        return np.where(rows.kept[block.times], np.nan_to_num(lags), 0.0)
+        times, kept = block.times, self.null.rows.kept
+        out = np.empty((len(self.lasts), *block.response.shape)) if out is None else out
+        before = max(times.start - 1, 0)
+        for lag, last in zip(out, self.lasts, strict=True):
+            lag[0], lag[1:] = last[before], last[times.start : times.stop - 1]
+            if kept is not None:
+                absent = ~np.vstack([kept[before], kept[times][:-1]])
+                lag[absent] = last[times][absent]
+                lag[~kept[times] | np.isnan(lag)] = 0
+        return out
 
     def _of(self, terms: slice) -> Sums:
         scores, cross = self._sums

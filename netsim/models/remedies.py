@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from netsim import _checks
 from netsim.labelled import advice
 from netsim.labelled.times import steps_per_year
 from netsim.models.fitted import Fitted
@@ -17,7 +20,7 @@ def season(fit: Fitted, period: float) -> tuple[str, str]:
     if period > times / 1.5:
         finding = "a slow change of level"
         if _epidemic(fit) or fit.recipe.mean.non_negative:
-            return finding, _by_rate(fit, "trend=True", trend=True)
+            return finding, _by_rate(fit, "trend=True", "trend")
         if options.get("trend"):
             return finding, "add a covariate that varies by time, or fit a shorter stretch"
         return finding, _refit(trend=True)
@@ -25,11 +28,15 @@ def season(fit: Fitted, period: float) -> tuple[str, str]:
     finding, harmonic = f"a season with a period of about {shown:g}", round((known or 0) / period)
     rates = [options[part] for part in PARTS if options[part]] if _epidemic(fit) else []
     fitted = [rate.season for rate in rates] or [options.get("season", 0)]
-    if known and 1 <= harmonic <= 6 and abs(harmonic / known - 1 / period) * times < 0.5:
+    if (
+        known
+        and 1 <= harmonic <= 6
+        and (max(fitted) or abs(harmonic / known - 1 / period) * times < 0.5)
+    ):
         wanted = {"season": max(harmonic, min(fitted) + 1)}
         wanted |= {} if known == steps_per_year(fit.times) else {"period": _plain(known)}
     elif max(fitted):
-        return finding, "correct the period, or add that wave as a covariate"
+        return finding, "that is no harmonic of the fitted season, so add it as a covariate by time"
     else:
         wanted = {"season": 1, "period": _plain(shown)}
     if fit.recipe.mean.non_negative and not _epidemic(fit):
@@ -44,8 +51,15 @@ def levels(fit: Fitted) -> tuple[str, str]:
     """For nodes whose levels differ."""
     finding = "differences between the nodes' levels"
     if _epidemic(fit):
+        remedy, endemic = (
+            _by_rate(fit, "intercept='node'", "intercept=node"),
+            fit.recipe.options["endemic"],
+        )
+        if not (cases := np.nansum(fit.rows.response, axis=0)).all():
+            nodes = _checks.listing(fit.rows.labels[cases == 0])
+            remedy = f"leave out the nodes without cases ({nodes}) and {remedy}"
         offset = "give the endemic part an offset such as the population, or "
-        return finding, offset + _by_rate(fit, "intercept='node'", per_node=True)
+        return finding, offset * (not (endemic and endemic.offset)) + remedy
     if not fit.recipe.mean.drifts:
         return finding, _other("NAR", "nar", per_node="intercept")
     return finding, _refit(per_node="intercept")
@@ -93,9 +107,9 @@ def _other(name: str, kind: str, **options: Any) -> str:
     return f"refit with {_flags(model=kind, **options) or call}"
 
 
-def _by_rate(fit: Fitted, rate: str, **flags: Any) -> str:
+def _by_rate(fit: Fitted, rate: str, flag: str) -> str:
     """A change to the endemic part."""
     if _epidemic(fit):
-        return f"refit with {_flags(**flags) or f'{rate} in endemic=ns.Rate(...)'}"
+        return f"refit with {_flags(endemic=flag) or f'{rate} in endemic=ns.Rate(...)'}"
     call = f"ns.EndemicEpidemic.fit(series, graph, endemic=ns.Rate({rate}))"
-    return f"refit with {_flags(model=_EPIDEMIC, **flags) or call}"
+    return f"refit with {_flags(model=_EPIDEMIC, endemic=flag) or call}"

@@ -1,4 +1,6 @@
-"""The procedure that gives Table S-4's printed rates. It is inferred from them, not from the text."""
+"""The procedure that gives Table S-4's printed rates. It is inferred from them alone."""
+
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -6,16 +8,16 @@ from scipy.optimize import minimize_scalar
 import netsim as ns
 
 
-def at_one_threshold(fit, graph, rng):
+def at_one_threshold(fit: ns.Fit, graph: ns.Graph, rng: np.random.Generator) -> ns.TestResult:
     """One search for γ, which may stop at a local peak, and the published bootstrap there alone."""
     x = np.asarray(fit.series) @ ns.graphs.stage_weights(graph, 1)[0].T
     low, high = np.quantile(x, [0.1, 0.9], axis=0)
 
-    def test(gamma, **options):
+    def test(gamma: float, **options: Any) -> ns.TestResult:
         options |= {"grid": [gamma], "projection": "outer", "check": False}
         return ns.linearity_test(fit, "threshold", **options)
 
-    def depth(gamma):
+    def depth(gamma: float) -> float:
         try:
             return -test(gamma, method="chi2").statistic
         except ns.InputError:  # no statistic at this γ

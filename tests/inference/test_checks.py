@@ -11,6 +11,8 @@ from click.testing import CliRunner
 
 import netsim as ns
 from netsim.cli import main
+from netsim.models import remedies
+from netsim.models.fit import bare
 
 GRAPH = ns.graphs.erdos_renyi(20, p=0.2, rng=1)
 LINEAR = {"intercept": 1.0, "network": 0.3, "ar": 0.2}
@@ -32,7 +34,7 @@ def test_a_season_left_out_is_named_in_the_warning_the_sentence_and_the_summary(
     assert "memory" not in str(caught[0].message)
     assert re.search(said, str(test))
     assert re.search(said, " ".join(fit.summary().split()))
-    assert ns.check_fit(fit).failed["season"]
+    assert re.search(said, str(ns.check_fit(fit)))
     with warnings.catch_warnings(action="error"):
         assert not ns.linearity_test(fit, "smooth", check=False).caveats
         ns.linearity_test(ns.PNAR.fit(seasonal(), GRAPH, covariates=WAVE), "smooth")
@@ -69,10 +71,21 @@ def test_the_remedy_for_a_season_suits_the_model(kind, options):
 
 
 def test_a_season_on_dates_needs_no_period_and_a_trend_is_told_apart():
-    weekly = seasonal(ns.NAR).to_pandas().set_axis(pd.date_range("2020-01-05", periods=290, freq="W"))
+    weekly = (
+        seasonal(ns.NAR).to_pandas().set_axis(pd.date_range("2020-01-05", periods=290, freq="W"))
+    )
     assert ns.check_fit(ns.NAR.fit(weekly, GRAPH)).remedy["season"] == "refit with season=1"
     rising = ns.NAR(**LINEAR).simulate(GRAPH, 100, rng=1).values + np.arange(100)[:, None] / 50
     assert ns.check_fit(ns.NAR.fit(rising, GRAPH)).remedy["season"] == "refit with trend=True"
+
+
+def test_remedies_keep_what_an_endemic_epidemic_fit_has(flu):
+    endemic, covariates = ns.Rate(season=1, offset="population"), flu.nodes[["population"]]
+    options = {"endemic": endemic, "covariates": covariates, "period": 52}
+    fitted = bare(ns.EndemicEpidemic.fit(flu.series[:60], flu.graph, **options))
+    assert remedies.season(fitted, 17.3)[1].startswith("refit with season=3 in each ns.Rate")
+    assert "covariate by time" in remedies.season(fitted, 3.1)[1]
+    assert remedies.levels(fitted)[1].startswith("leave out the nodes without cases")
 
 
 def assert_mended(check, kind, series, options):
@@ -103,7 +116,7 @@ def test_gaps_blocks_of_times_and_too_few_times(monkeypatch):
     series = ns.PNAR(**LINEAR).simulate(GRAPH, 40, rng=1)
     series = series.where((3 * series.time + series.node) % 17 != 5).where(series.time != 9)
     whole = ns.check_fit(ns.PNAR.fit(series, GRAPH)).pvalue
-    monkeypatch.setattr("netsim.estimation.rows._BLOCK_ROWS", 100)
+    monkeypatch.setattr("netsim.estimation.rows.BLOCK_ROWS", 100)
     assert whole.notna().all()
     np.testing.assert_allclose(ns.check_fit(ns.PNAR.fit(series, GRAPH)).pvalue, whole, rtol=1e-5)
     short = ns.check_fit(ns.PNAR.fit(series[:2], GRAPH))
