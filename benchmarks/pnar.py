@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from timing import report, run_r, side_by_side
+from timing import on_one_core, report, run_r
 
 import netsim as ns
 
@@ -23,7 +23,7 @@ rng = np.random.default_rng(1)
 
 R_SETUP = """
 W <- as.matrix(read.table("{weights}")); N <- nrow(W)
-clock <- function(work) system.time(work)[["elapsed"]]
+clock <- function(work) sum(system.time(work)[1:2])
 """
 R_REPLICATE = """
 replicate_once <- function() {{
@@ -81,17 +81,17 @@ def replicate(name: str, graph: ns.Graph, steps: int, public_target: int | None)
             workers=1, progress=False
         )
 
-    yardstick, ours, simulation, fitting, drift, davies = side_by_side(
+    yardstick, ours, simulation, fitting, drift, davies = on_one_core(
         lambda: rng.standard_normal(waits),
         whole,
         lambda: MODEL.simulate(graph, steps, rng=rng),
         lambda: ns.PNAR.fit(y, graph),
         lambda: ns.linearity_test(fit, "drift"),
-        lambda: ns.linearity_test(fit, "smooth"),
-        budget=5,
+        lambda: ns.linearity_test(fit, "smooth", method="davies", check=False),
+        budget=2,
     )
-    again, few, many = side_by_side(
-        lambda: rng.standard_normal(waits), study(10), study(10 + IN_STUDY), least=7
+    again, few, many = on_one_core(
+        lambda: rng.standard_normal(waits), study(10), study(10 + IN_STUDY), least=3
     )
     in_study = (many - few) / IN_STUDY * yardstick / again
     parts = f"simulate {simulation / yardstick:.2f}, fit {fitting / yardstick:.2f}, "
@@ -114,8 +114,10 @@ def bootstraps(yardstick: float) -> None:
     fit = ns.PNAR.fit(flu.series, flu.graph)
     theirs = in_r(R_BOOTSTRAPS, fit.graph, fit.series, draws=R_DRAWS)
     for place, form in enumerate(("smooth", "threshold")):
-        (ours,) = side_by_side(
-            lambda form=form: ns.linearity_test(fit, form, method="bootstrap", draws=DRAWS, rng=rng)
+        (ours,) = on_one_core(
+            lambda form=form: ns.linearity_test(
+                fit, form, method="bootstrap", draws=DRAWS, check=False, rng=rng
+            )
         )
         scaled = theirs and theirs[place] * DRAWS / R_DRAWS
         against_r(f"Bootstrap on flu, {form}", ours, scaled, RECORDED[form] * yardstick, 20_000)

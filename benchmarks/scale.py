@@ -27,7 +27,7 @@ def whole_path(nodes: int) -> list[float]:
     marks.append(time.process_time())
     fit = ns.PNAR.fit(y, graph)
     marks.append(time.process_time())
-    ns.linearity_test(fit, "smooth")
+    ns.linearity_test(fit, "smooth", method="davies")
     marks.append(time.process_time())
     return [end - start for start, end in itertools.pairwise(marks)]
 
@@ -53,7 +53,7 @@ def tenfold() -> None:
 
     def replicate(steps: int) -> None:
         y = MODEL.simulate(graph, steps, burn_in=0, rng=1)
-        ns.linearity_test(ns.PNAR.fit(y, graph), "smooth")
+        ns.linearity_test(ns.PNAR.fit(y, graph), "smooth", method="davies")
 
     def bootstrap(draws: int) -> None:
         ns.linearity_test(fit, "threshold", draws=draws, rng=1)
@@ -61,7 +61,10 @@ def tenfold() -> None:
     works = {
         "steps, from 1,000": (replicate, 1000),
         "draws, from 4,999": (bootstrap, 4999),
-        "grid points, from 100": (lambda grid: ns.linearity_test(fit, "smooth", grid=grid), 100),
+        "grid points, from 100": (
+            lambda grid: ns.linearity_test(fit, "smooth", method="davies", grid=grid),
+            100,
+        ),
     }
     for name, (work, size) in works.items():
         small, large = side_by_side(lambda w=work, s=size: w(s), lambda w=work, s=size: w(10 * s))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from timing import report, side_by_side
+from timing import on_one_core, report
 
 import netsim as ns
 
@@ -83,7 +83,7 @@ def models() -> None:
     }
     for name, (model, peer) in pairs.items():
         peers = [peer(storage) for storage in (sparse.csr_array, lambda m: m.toarray())]
-        taken, *others = side_by_side(ours(model), *peers)
+        taken, *others = on_one_core(ours(model), *peers)
         detail = f"{1e3 * taken:.2f} ms; sparse {1e3 * others[0]:.1f}, dense {1e3 * others[1]:.1f}"
         report(f"{name} simulation", min(others) / taken, "times NumPy", at_least=3, detail=detail)
 
@@ -91,7 +91,7 @@ def models() -> None:
 def copulas() -> None:
     model = ns.PNAR(intercept=1, network=0.3, ar=0.2, copula=ns.GaussianCopula(0.5))
     for copula in (ns.StudentCopula(0.5, dof=4), ns.StudentCopula(0.5, dof=1), ns.ClaytonCopula(2)):
-        taken, gaussian = side_by_side(ours(model.replace(copula=copula)), ours(model))
+        taken, gaussian = on_one_core(ours(model.replace(copula=copula)), ours(model))
         report(repr(copula), taken / gaussian, "times Gaussian", at_most=3)
 
 
@@ -109,7 +109,7 @@ def streams() -> None:
         "Clayton": {"copula": ns.ClaytonCopula(2)},
     }
     for name, change in changes.items():
-        old, new = side_by_side(*(ours(model.replace(**change), stream) for stream in (1, 2)))
+        old, new = on_one_core(*(ours(model.replace(**change), stream) for stream in (1, 2)))
         report(f"{name}, stream 2", old / new, "times stream 1", detail=f"{1e3 * new:.2f} ms")
 
 
@@ -121,7 +121,7 @@ def inversion() -> None:
         )
         for copula in (ns.GaussianCopula(0.5), ns.StudentCopula(0.5, dof=4), ns.ClaytonCopula(2)):
             joined = model.replace(copula=copula.replace(coupling="inversion"))
-            taken, independent = side_by_side(ours(joined), ours(model), budget=0.5)
+            taken, independent = on_one_core(ours(joined), ours(model), budget=0.5)
             work = f"Inversion, {copula.kind}, dispersion {dispersion}"
             report(work, taken / independent, "times independent", at_most=3)
 

@@ -22,7 +22,12 @@ def seconds(work: Callable[[], object], *, budget: float = 1.0, least: int = 3) 
     return side_by_side(work, budget=budget, least=least)[0]
 
 
-def side_by_side(*works: Callable[[], object], budget: float = 2.0, least: int = 3) -> list[float]:
+def side_by_side(
+    *works: Callable[[], object],
+    budget: float = 2.0,
+    least: int = 3,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """As `seconds`, with the works taking turns, so that a slow spell falls on all of them."""
     times: list[list[float]] = [[] for _ in works]
     with threadpool_limits(1):
@@ -30,10 +35,15 @@ def side_by_side(*works: Callable[[], object], budget: float = 2.0, least: int =
             work()
         while len(times[0]) < least or sum(map(sum, times)) < budget:
             for work, taken in zip(works, times, strict=True):
-                start = time.perf_counter()
+                start = clock()
                 work()
-                taken.append(time.perf_counter() - start)
+                taken.append(clock() - start)
     return [statistics.median(taken) for taken in times]
+
+
+def on_one_core(*works: Callable[[], object], budget: float = 2.0, least: int = 3) -> list[float]:
+    """As `side_by_side` in CPU time, which other programs disturb less."""
+    return side_by_side(*works, budget=budget, least=least, clock=time.process_time)
 
 
 def peak_megabytes() -> float:
