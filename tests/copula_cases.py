@@ -4,6 +4,7 @@ from collections import namedtuple
 
 import numba
 import numpy as np
+import pytest
 
 import netsim as ns
 from netsim.kernels.loop import draw
@@ -28,6 +29,12 @@ COPULAS = {
     "strong clayton": ns.ClaytonCopula(500.0),
 }
 Step = namedtuple("Step", "state mean work running space")
+
+
+def names(*quick):
+    """Parametrises a test by the names of all copulas, of which the others are slow."""
+    cases = [pytest.param(n, marks=() if n in quick else pytest.mark.slow) for n in COPULAS]
+    return pytest.mark.parametrize("name", cases)
 
 
 def isolated(nodes):

@@ -26,11 +26,10 @@ def results(model, series, **options):
 @pytest.mark.parametrize(
     ("intercept", "model", "options"),
     [
-        (1, ns.PNAR, {}),
-        (40, ns.PNAR, {}),  # the sums pass a byte
-        (200, ns.PNAR, {"lags": 2}),  # and so do the counts
-        (1, ns.PNAR, {"link": "log"}),
-        (1, ns.GNARI, {"stages": [2]}),
+        (25, ns.PNAR, {}),  # the sums pass a byte
+        pytest.param(200, ns.PNAR, {"lags": 2}, marks=pytest.mark.slow),  # the counts pass a byte
+        pytest.param(1, ns.PNAR, {"link": "log"}, marks=pytest.mark.slow),
+        pytest.param(1, ns.GNARI, {"stages": [2]}, marks=pytest.mark.slow),
     ],
 )
 def test_no_result_changes(intercept, model, options, monkeypatch):

@@ -4,7 +4,7 @@ import naive
 import numba
 import numpy as np
 import pytest
-from copula_cases import COPULAS, NODES, counts
+from copula_cases import COPULAS, NODES, counts, names
 from scipy import special, stats
 
 from netsim.kernels import inversion
@@ -62,7 +62,7 @@ def test_the_largest_mean():
     np.testing.assert_allclose(found, 1e12 + 1e6 * z + (z**2 - 1) / 6, atol=0.501, rtol=0)
 
 
-@pytest.mark.parametrize("name", ["equal", "toeplitz", "matrix", "cauchy", "clayton"])
+@names("toeplitz", "cauchy")
 @pytest.mark.parametrize("dispersion", [0.0, 0.4])
 def test_the_joint_law_is_the_copula_of_the_margins(name, dispersion):
     copula, means = COPULAS[name].replace(coupling="inversion"), np.geomspace(0.5, 1000, NODES)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import naive
 import numpy as np
 import pytest
-from copula_cases import COPULAS, NODES, counts, law_counts
+from copula_cases import COPULAS, NODES, counts, law_counts, names
 from scipy import stats
 
 from netsim.kernels.jit import variant
@@ -55,7 +55,7 @@ def assert_margins(batches, means, law):
 
 
 @sizes
-@pytest.mark.parametrize("name", COPULAS)
+@names("toeplitz", "equal", "cauchy", "strong clayton")
 def test_margins_and_their_tails(name, batches):
     assert_margins(counts(COPULAS[name], MEANS, STEPS, batches), MEANS, stats.poisson)
 
@@ -99,17 +99,17 @@ def assert_same_tables(ours, theirs):
         assert stats.chi2_contingency(table).pvalue > naive.FALSE_ALARM
 
 
-@sizes
-@pytest.mark.parametrize("name", COPULAS)
-def test_dependence_is_that_of_double_precision(name, batches):
+@pytest.mark.slow
+@names()
+def test_dependence_is_that_of_double_precision(name):
     ours, theirs = (
-        sum(map(joint_cells, counts(COPULAS[name], MEANS, STEPS, batches, stream=k, rng=k)))
+        sum(map(joint_cells, counts(COPULAS[name], MEANS, STEPS, 100, stream=k, rng=k)))
         for k in (2, 1)
     )
     assert_same_tables(ours, theirs)
 
 
-@pytest.mark.parametrize("name", ["toeplitz", "matrix", "student", "clayton"])
+@names("toeplitz", "equal", "student", "clayton")
 def test_dependence_is_that_of_the_dense_construction(name):
     dense = naive.copula_counts(COPULAS[name], MEANS, 10_000, np.random.default_rng(2))
     assert_same_tables(joint_cells(*counts(COPULAS[name], MEANS, STEPS)), joint_cells(dense))

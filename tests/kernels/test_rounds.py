@@ -7,7 +7,7 @@ its law moves by about √λ E δ. The manual's bounds rest on the two checked h
 import numba
 import numpy as np
 import pytest
-from copula_cases import COPULAS, NODES, isolated
+from copula_cases import COPULAS, NODES, isolated, names
 from scipy import special
 
 import netsim as ns
@@ -75,7 +75,7 @@ def naive_waits(copula, state, nodes):
 
 
 @pytest.mark.parametrize("nodes", [np.arange(NODES, dtype=np.uint32), SOME], ids=["all", "some"])
-@pytest.mark.parametrize("name", COPULAS)
+@names("opposed", "toeplitz", "matrix", "cauchy", "strong clayton")
 def test_waits_are_those_of_double_precision(name, nodes):
     ours, theirs = (random.seed_state(np.random.default_rng(1)) for _ in range(2))
     out = np.empty((CALLS, rounds.padded(NODES)), np.float32)
