@@ -20,6 +20,7 @@ from netsim.graphs.places import located_nodes
 WEIGHTS = get_args(Weights)
 _PEAK_BYTES_PER_PAIR = 48
 _SAMPLED_SOURCES = 9
+_KEPT_PAIRS = 2**26  # more are found again, which costs less than their memory
 
 
 def stage_weights(
@@ -53,7 +54,10 @@ def shared_weights(graph: Graph, depth: int, weights: str | None) -> list[sparse
     known: list[sparse.csr_array] = derived(graph, ("stages", weights), list)
     if len(known) < depth:
         reached = _path_lengths(graph, depth, _edge_lengths(graph, weights))
-        known[:] = [_normalised(stage, _raw_weights(graph, stage, weights)) for stage in reached]
+        found = [_normalised(stage, _raw_weights(graph, stage, weights)) for stage in reached]
+        if sum(matrix.nnz for matrix in found) > _KEPT_PAIRS:
+            return found
+        known[:] = found
     return known[:depth]
 
 

@@ -133,7 +133,7 @@ def test_nested_models_give_the_same_fit(sample):
 def test_a_design_too_large_to_keep_gives_the_same_fit(monkeypatch):
     kept = ns.PNAR.fit(COUNTS, GRAPH, lags=2)
     monkeypatch.setattr("netsim.estimation.regression._KEPT_NUMBERS", 0)
-    monkeypatch.setattr("netsim.estimation.rows._BLOCK_ROWS", 50)
+    monkeypatch.setattr("netsim.estimation.rows.BLOCK_ROWS", 50)
     streamed = ns.PNAR.fit(COUNTS, GRAPH, lags=2)
     np.testing.assert_allclose(streamed.to_pandas(), kept.to_pandas(), rtol=1e-7, atol=1e-12)
     for form in ("drift", "smooth", "threshold"):
