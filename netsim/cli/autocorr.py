@@ -20,8 +20,8 @@ from netsim.labelled.labels import keyed_like
 from netsim.models.fields.sar import SAR
 
 _OWN_OPTIONS = {
-    "ljung_box": ("lags", "method", "mean", "breaks"),
-    "moran": ("method", "weights", "ranks"),
+    "ljung_box": ("lags", "method", "mean", "breaks", "threads"),
+    "moran": ("method", "weights", "ranks", "threads"),
     "similarity": ("cuts",),
     "entropy": ("cuts",),
 }
@@ -52,6 +52,7 @@ _OF_A_SERIES = ("time", "value", "exclude", "absent", "cumulative", "totals", "t
 @click.option("--cuts", help="For similarity and entropy: where categories meet, such as -1,0,1.")
 @click.option("--sar", type=int, metavar="ORDER", help="Fit a SAR model and test its residuals.")
 @click.option("--draws", type=int, help="Permutations (999) or bootstrap draws (499).")
+@click.option("--threads", type=int, help="Threads for the bootstrap of --sar.  [default: 1]")
 @click.option("--seed", type=click.IntRange(0), help="Makes the draws repeatable.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @reading.with_reader_options("nodes", "edges")

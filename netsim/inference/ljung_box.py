@@ -91,6 +91,7 @@ def ljung_box(
     copula: Copula | None = None,
     dispersion: float = 0,
     stream: int | None = None,
+    threads: int = 1,
     rng: _checks.Seed = None,
 ) -> LjungBoxResult:
     """Test whether values that are near each other on a graph are correlated.
@@ -122,8 +123,8 @@ def ljung_box(
         only the pairs at one time, and ``"time"`` those at one node.
     draws : int, optional
         By default 999 permutations, or 499 bootstrap draws.
-    copula, dispersion, stream
-        The noise of the bootstrap's draws, as in `parametric_bootstrap`.
+    copula, dispersion, stream, threads
+        Those of the bootstrap's draws, as in `parametric_bootstrap`.
     rng : int or Generator, optional
 
     Returns
@@ -163,6 +164,7 @@ def ljung_box(
             copula=copula,
             dispersion=dispersion,
             stream=stream,
+            threads=threads,
             rng=rng,
         )
         pvalues, draws, failed = boot.pvalue, boot.draws, boot.failed

@@ -113,6 +113,7 @@ def moran_test(
     copula: Copula | None = None,
     dispersion: float = 0,
     stream: int | None = None,
+    threads: int = 1,
     rng: _checks.Seed = None,
 ) -> MoranResult:
     """Test for network autocorrelation by Moran's I = (n / Σ w_ij) z'Wz / z'z.
@@ -137,8 +138,8 @@ def moran_test(
     alternative : {"two-sided", "greater", "less"}
     draws : int, optional
         By default 999 permutations, or 499 bootstrap draws.
-    copula, dispersion, stream
-        The noise of the bootstrap's draws, as in `parametric_bootstrap`.
+    copula, dispersion, stream, threads
+        Those of the bootstrap's draws, as in `parametric_bootstrap`.
     rng : int or Generator, optional
 
     Returns
@@ -163,6 +164,7 @@ def moran_test(
             copula=copula,
             dispersion=dispersion,
             stream=stream,
+            threads=threads,
             rng=rng,
         )
         moran, pvalue, draws, failed = boot.statistic, boot.pvalue, boot.draws, boot.failed
