@@ -44,7 +44,7 @@ nav:
       - forecasts.md
       - power.md
   - Studies: [studies.md, reports.md, clusters.md, testing.md]
-  - Evidence: [reproduction.md, speed.md]
+  - Evidence: [validity.md, reproduction.md, speed.md]
   - More: [command-line.md, from-r.md, upgrading.md, architecture.md]
   - Reference:
       - reference/netsim.md

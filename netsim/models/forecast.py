@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 Over: TypeAlias = Literal["node", "time", "both"]
 
+_FEW_TIMES = 20
+
 HUB_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 """The quantiles that forecast hubs ask for: the median, and the ends of 11 intervals."""
 
@@ -98,6 +100,11 @@ class Forecast:
         if over != "time" and (lacking := np.isnan(self._ahead.mean[-1, chosen])).any():
             left_out, chosen = self._labels[chosen[lacking]], chosen[~lacking]
             warn(f"the sum leaves out {_checks.listing(left_out)}, for which there is no forecast")
+        if over != "time" and self._ahead.adjustment and len(self._ahead.history) < _FEW_TIMES:
+            warn(
+                f"{len(self._ahead.history)} times say little of how nodes move together: if they "
+                "do, the interval of a sum may cover less than its level"
+            )
         if not len(chosen):
             raise InputError("there is no forecast to sum: choose other nodes")
         rows = {

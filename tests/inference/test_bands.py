@@ -23,7 +23,7 @@ def covered(forecast, actual, over):
     return np.mean((band.lower <= sums) & (sums <= band.upper))
 
 
-@pytest.mark.parametrize("model", [ns.PNAR, ns.NAR, ns.GNARI])
+@pytest.mark.parametrize("model", [ns.PNAR, ns.NAR, pytest.param(ns.GNARI, marks=pytest.mark.slow)])
 def test_sums_over_dependent_nodes_are_covered(model):
     found = []
     for seed in range(100):

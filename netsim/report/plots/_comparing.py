@@ -94,7 +94,7 @@ def coefficients(
 
 def criterion_by_density(
     selection: Selection,
-    graphs: Mapping[Any, GraphLike] | Sequence[GraphLike],
+    graphs: Mapping[Any, GraphLike] | Sequence[GraphLike] | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:

@@ -12,6 +12,7 @@ from netsim.errors import InputError
 from netsim.labelled.arrays import labelled
 from netsim.labelled.labels import as_labels, locate
 from netsim.labelled.series import Layout, actual_values, unpack_series
+from netsim.labelled.times import span
 from netsim.report.plots._canvas import DATA, literal
 
 OBSERVED: dict[str, Any] = {
@@ -45,8 +46,11 @@ def before(times: pd.Index, history: Any, labels: pd.Index, node: Any) -> pd.Ser
 
 def during(times: pd.Index, actual: Any, labels: pd.Index, node: Any) -> pd.Series:
     """A line at these times. A bare array may stop short of the last."""
-    if unpack_series(actual, Layout(like=times))[2] is None:
+    _, own, nodes = unpack_series(actual, Layout(like=times))
+    if nodes is None:
         return line(actual, labels, node).iloc[: len(times)]
+    if own.dtype.kind == times.dtype.kind == "M" and not own.isin(times).any():
+        raise InputError(f"the actual series has none of the forecast's dates, {span(times)}")
     return line(labelled(actual_values(actual, times, labels), times, labels), labels, node)
 
 

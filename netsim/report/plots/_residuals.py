@@ -48,7 +48,7 @@ def residual_histogram(fit: Fit, node: Hashable | None = None, *, ax: Axes | Non
 
 def by_node(
     plot: Callable[..., Axes],
-    result: Fit | Forecast | Mapping[Hashable, Forecast],
+    result: Fit | Forecast | Mapping[Hashable, Forecast] | None = None,
     nodes: Sequence[Hashable] | None = None,
     **options: Any,
 ) -> Figure:

@@ -149,6 +149,8 @@ def pit(
 def _band(forecast: Forecast, node: Any) -> pd.DataFrame:
     """The mean, lower and upper end at one node, or those of the mean over the nodes."""
     if node is None:
-        return forecast.total() / int(forecast.mean[-1].count())
+        tail, mean = (1 - forecast.level) / 2, forecast.mean.mean("node").to_series()
+        lower, upper = np.quantile(forecast.paths.mean("node"), [tail, 1 - tail], axis=0)
+        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper})
     labels, names = forecast.mean.get_index("node"), ("mean", "lower", "upper")
     return pd.DataFrame({name: line(getattr(forecast, name), labels, node) for name in names})
