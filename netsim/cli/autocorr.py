@@ -51,6 +51,9 @@ _OF_A_SERIES = ("time", "value", "exclude", "absent", "cumulative", "totals", "t
 @click.option("--ranks", is_flag=True, default=None, help="For moran: test the values' ranks.")
 @click.option("--cuts", help="For similarity and entropy: where categories meet, such as -1,0,1.")
 @click.option("--sar", type=int, metavar="ORDER", help="Fit a SAR model and test its residuals.")
+@click.option(
+    "--adjust/--no-adjust", default=None, help="With --sar: draw without the estimate's bias."
+)
 @click.option("--draws", type=int, help="Permutations (999) or bootstrap draws (499).")
 @click.option("--threads", type=int, help="Threads for the bootstrap of --sar.  [default: 1]")
 @click.option("--seed", type=click.IntRange(0), help="Makes the draws repeatable.")
@@ -62,6 +65,7 @@ def command(
     column: str | None,
     test: Any,
     sar: int | None,
+    adjust: bool | None,
     seed: int | None,
     as_json: bool,
     **given: Any,
@@ -75,7 +79,7 @@ def command(
     options = {name: _parsed(name, value) for name, value in given.items() if value is not None}
     for name in sorted(options.keys() - {"draws", *_OWN_OPTIONS[test]}):
         raise InputError(f"--{name} does not apply to --test {test}")
-    fit = None if sar is None else SAR.fit(*data, sar)
+    fit = None if sar is None else SAR.fit(*data, sar, adjust=adjust)
     if fit is not None:
         data = fit, None
     elif options.get("method") == "parametric":

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from netsim import _checks, _memory, limits
 from netsim.estimation.constraints import Constraints
 from netsim.estimation.sandwich import invert
 from netsim.estimation.solver import inverse_root
 from netsim.estimation.terms import Layout
+
+_MOST_ROUNDS = 50
 
 
 class Arrow:
@@ -76,23 +79,37 @@ class Arrow:
         return self._joined(own - np.tensordot(shared, spill, (-1, 2)), shared)
 
     def newton(self, theta: np.ndarray, gradient: np.ndarray, constraints: Constraints) -> Any:
-        """The solver's next point, or None if more than the shared parameters' bounds hold it."""
-        own, shared, products = self.layout.own, self._shared, self.products
-        root = inverse_root(products[:, own][:, :, own], gradient[self._own])
-        border, slope = (
-            root.mT @ products[:, own][:, :, ~own],
-            np.vecdot(root.mT, gradient[self._own][:, None]),
-        )
-        corner = products.sum(axis=0)[~own][:, ~own] - np.tensordot(border, border, ([0, 1],) * 2)
-        pull, start = gradient[shared] - np.tensordot(slope, border, 2), theta[shared]
-        bounds, small = (
-            Constraints(*(end[shared] for end in constraints[:2])),
-            inverse_root(corner, pull),
-        )
-        point = bounds.best_point(start, start + small @ (pull @ small), small)
-        moves = np.vecdot(root, (slope - border @ (point - start))[:, None])
-        target = self._joined(theta[self._own] + moves, point)
-        return target if constraints.allows(target) else None
+        """The solver's next point, or None if a constraint ties nodes to shared parameters.
+
+        Those by node that press on a bound are held there, and the rest are eliminated. That is
+        repeated until none that is free passes a bound, and none that is held pulls away from it.
+        """
+        own, products, shared = self.layout.own, self.products, constraints.among(self._shared)
+        blocks, border = products[:, own][:, :, own], products[:, own][:, :, ~own]
+        corner, start = products.sum(axis=0)[~own][:, ~own], theta[self._shared]
+        at, slope, lower, upper = (v[self._own] for v in (theta, gradient, *constraints[:2]))
+        low, high = (at <= lower) & (slope <= 0), (at >= upper) & (slope >= 0)
+        rounding = 1e-10 * np.sqrt(np.abs(np.einsum("naa->na", blocks)))
+        for _ in range(_MOST_ROUNDS):
+            free, held = ~(low | high), np.where(low, lower, np.where(high, upper, at))
+            pushed = (slope - np.vecdot(blocks, (held - at)[:, None])) * free
+            root = inverse_root(blocks * free[..., None] * free[:, None], pushed) * free[..., None]
+            edge, rise = root.mT @ border, np.vecdot(root.mT, pushed[:, None])
+            pull = gradient[self._shared] - np.tensordot(held - at, border, 2)
+            pull -= np.tensordot(rise, edge, 2)
+            small = inverse_root(corner - np.tensordot(edge, edge, ([0, 1],) * 2), pull)
+            point = shared.best_point(start, start + small @ (pull @ small), small)
+            if point is start:
+                break
+            moved = held + np.vecdot(root, (rise - edge @ (point - start))[:, None])
+            force = slope - np.vecdot(blocks, (moved - at)[:, None]) - border @ (point - start)
+            now_low = np.where(free, moved < lower, low & (force <= rounding))
+            now_high = np.where(free, moved > upper, high & (force >= -rounding))
+            if (now_low == low).all() and (now_high == high).all():
+                target = self._joined(moved, point)
+                return target if constraints.allows(target) else None
+            low, high = now_low, now_high
+        return None
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         places = self.layout.places.T
@@ -102,6 +119,7 @@ class Arrow:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         places, size = self.layout.places.T, self.layout.size
+        require_dense(size)
         cells = places[:, :, None] * size + places[:, None, :]
         return np.bincount(cells.ravel(), self.products.ravel(), size**2).reshape(size, size)
 
@@ -109,3 +127,9 @@ class Arrow:
         whole = np.empty((*shared.shape[:-1], self.layout.size), own.dtype)
         whole[..., self._own], whole[..., self._shared] = own, shared
         return whole
+
+
+def require_dense(size: int) -> None:
+    """Refuse more coefficients than a step that forms their whole H can take."""
+    _checks.integer("the number of coefficients", size, 1, limits.PARAMETERS)
+    _memory.require(64 * size**2, f"{size:,} coefficients")

@@ -52,7 +52,7 @@ class Constraints(NamedTuple):
         Constraints join only once they are broken, so the usual step solves nothing, and a group
         costs the few of its 2^k faces that matter. ``theta`` is an allowed point.
         """
-        if self._well_inside(free):
+        if self.is_slack(free):
             return free
         point, faces = free, np.empty((0, len(theta) + 1))
         for _ in range(100):
@@ -72,14 +72,23 @@ class Constraints(NamedTuple):
                 point[group] = np.where(np.abs(point[group]) < 1e-14, 0.0, point[group])
         return np.clip(point, self.lower, self.upper)
 
-    def _well_inside(self, point: np.ndarray) -> bool:
-        """A quick test of the usual case, on lists because they are short."""
+    def among(self, places: np.ndarray) -> "Constraints":
+        """Those that concern some parameters alone."""
+        new = {old: place for place, old in enumerate(places.tolist())}
+        sums, groups = (
+            [np.array([new[j] for j in some]) for some in each if all(j in new for j in some)]
+            for each in (self.sums, self.groups)
+        )
+        return Constraints(self.lower[places], self.upper[places], list(map(list, sums)), groups)
+
+    def is_slack(self, point: np.ndarray) -> bool:
+        """Whether none binds: a quick test of the usual case, on lists because they are short."""
         values = point.tolist()
         return (
             all(map(operator.lt, self.lower.tolist(), values))
             and all(map(operator.lt, values, self.upper.tolist()))
             and all(sum(values[j] for j in members) > 0 for members in self.sums)
-            and all(sum(abs(values[j]) for j in group) < 1 for group in self.groups)
+            and all(sum(map(abs, point[group].tolist())) < 1 for group in self.groups)
         )
 
     def _broken(self, point: np.ndarray) -> Iterator[np.ndarray]:

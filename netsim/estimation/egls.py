@@ -12,8 +12,9 @@ import numpy as np
 
 from netsim import _checks, _memory
 from netsim.errors import InputError
+from netsim.estimation.arrow import require_dense
 from netsim.estimation.constraints import Constraints
-from netsim.estimation.estimators import least_squares, require_dense
+from netsim.estimation.estimators import least_squares
 from netsim.estimation.jackknife import Influence, jackknife
 from netsim.estimation.regression import Regression
 from netsim.estimation.sandwich import invert
@@ -47,7 +48,7 @@ def influence(
 
 
 def _first_step(regression: Regression, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
-    require_dense(regression)
+    require_dense(regression.layout.size)
     theta, kept = least_squares(regression)[0], regression.rows.kept
     errors = np.nan_to_num(regression.rows.response - regression.means(theta))
     rows = np.full(errors.shape[1], len(errors)) if kept is None else kept.sum(axis=0)

@@ -98,8 +98,7 @@ class Estimate:
             return plain
         halves = None
         if len(biased(self.layout)):
-            whole = self.regression, self.theta, self.derivatives, self.influence
-            halves = half_panel(*whole, self._refit)
+            halves = half_panel(self.regression, self.theta, self.influence, self._refit)
         if halves is not None:
             plain = plain._replace(centre=halves[0], corrected=True)
         if not (self.robust or (self._doubt and self._understated())):

@@ -7,7 +7,8 @@ H_t the part of H from time t,
     g_t = (H⁻¹ H_t H⁻¹)_jj       dof_j = max(1, (Σ g)² / Σ g² - 1)
 
 H_t leaves out the second derivatives that have mean 0. Coefficients by node are eliminated first,
-so the work is linear in the nodes.
+so the work is linear in the nodes. A likelihood that is not concave can be nearly flat at its top
+by chance. H then gives way to the sum of the H_t, which is what it is expected to be.
 """
 
 from collections.abc import Iterator
@@ -16,9 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.estimation.arrow import Arrow
-from netsim.estimation.regression import Regression
+from netsim.estimation.regression import Regression, Weights
+from netsim.estimation.rows import Block
 from netsim.estimation.sandwich import factored, invert
 from netsim.estimation.solver import Derivatives
+from netsim.kernels.regression import add_node_products
+
+_FLAT = 2.0  # times the expected variance
 
 
 class Influence(NamedTuple):
@@ -29,6 +34,8 @@ class Influence(NamedTuple):
     dof: np.ndarray
     least: np.ndarray
     """A floor on each variance: the model's own where one time alone decides, and else 0."""
+    factors: Any
+    """The H behind the steps, ready to solve with."""
     between: Any
     """What random intercepts add to each variance, as they do to the sandwich."""
 
@@ -44,24 +51,34 @@ def jackknife(
 
     If these are ``foreign`` to the regression's loss, that still says what share each time has.
     """
-    factors, layout = factored(at.hessian), regression.layout
-    steps = factors.solve(at.scores)
+    factors, layout, expected = factored(at.hessian), regression.layout, False
     whole = regression.derivatives(theta).hessian if foreign else at.hessian
     shared, own = layout.places[~layout.own, 0], layout.places[layout.own].T
+    if not (foreign or regression.mean.static):
+        usual = _expected(regression, theta, at.prior)
+        seen, due = (factored(h).inverse_diagonal()[shared] for h in (whole, usual))
+        if expected := bool(((seen < 0) | (seen > _FLAT * due)).any()):
+            whole, factors = usual, factored(usual)
+    steps = factors.solve(at.scores)
     blocks: Any
     if isinstance(whole, Arrow):
         blocks, spill, corner = whole.eliminated
         sizes = whole.diagonal()[shared]
     else:
         blocks, spill, corner, sizes = None, None, whole, whole.diagonal()
-    inverse = invert(corner, sizes)[0]
+    inverse, singular = invert(corner, sizes)
     shares, alone = np.zeros((2, layout.size)), np.zeros(layout.size, bool)
-    for times, local, weight, parts in _parts(regression, theta, spill):
+    for times, local, weight, parts in _parts(regression, theta, spill, expected):
         plain = steps[times, shared]
-        rest, open_ = invert(corner - parts, sizes)
-        more = (rest @ (parts @ plain[..., None]))[..., 0]
+        pushed, leverage = parts @ plain[..., None], inverse @ parts
+        # Only a time with much of H can leave the rest singular, and so needs the slower inverse.
+        heavy = (np.einsum("tab,tba->t", leverage, leverage) > 0.25) | singular.any()
+        more = np.empty(plain.shape)
+        more[~heavy] = np.linalg.solve(corner - parts[~heavy], pushed[~heavy])[..., 0]
+        rest, open_ = invert(corner - parts[heavy], sizes)
+        more[heavy] = (rest @ pushed[heavy])[..., 0]
         steps[times, shared] += more
-        share = np.vecdot(inverse @ parts, inverse)
+        share = np.vecdot(leverage, inverse)
         shares[:, shared] += share.sum(axis=0), (share * share).sum(axis=0)
         alone[shared] |= open_.any(axis=0)
         if spill is None:
@@ -78,17 +95,42 @@ def jackknife(
     times_worth = shares[0] ** 2 / np.maximum(shares[1], 1e-300)
     dof, alone = np.maximum(times_worth - 1, 1), alone | (times_worth < 1.3)
     least = np.where(alone, at.scale * factors.inverse_diagonal(), 0)
-    return Influence(steps, dof, least, 0.0 if at.prior is None else factors.sandwiched(at.prior))
+    return Influence(
+        steps, dof, least, factors, 0.0 if at.prior is None else factors.sandwiched(at.prior)
+    )
+
+
+def _weights(regression: Regression, block: Block, theta: np.ndarray, expected: bool) -> Weights:
+    """The negative binomial's own w can be negative, and its ``expected`` one cannot."""
+    weights = regression.weights(block, theta)
+    if not expected or weights.own is None:
+        return weights
+    variance = np.maximum(weights.eta * (1 + theta[-1] * weights.eta), 1e-150)
+    return weights._replace(curvature=(1 if block.kept is None else block.kept) / variance)
+
+
+def _expected(regression: Regression, theta: np.ndarray, prior: Any) -> Any:
+    """Σ_t H_t, with the precision of any random parameters."""
+    layout, (times, nodes) = regression.layout, regression.rows.response.shape
+    count, unused = len(layout.terms), np.zeros((times, len(theta)))
+    products = np.zeros((count, count, nodes))
+    for block in regression.blocks(theta):
+        _, e, w, own = _weights(regression, block, theta, expected=True)
+        add_node_products(block.columns, layout.places, e, w, unused, products)
+        products[-1, -1] += 0 if own is None else own[3].sum(axis=0)
+    if prior is not None:
+        products[range(count), range(count)] += prior[layout.places]
+    return regression.gathered(products)
 
 
 def _parts(
-    regression: Regression, theta: np.ndarray, spill: Any
+    regression: Regression, theta: np.ndarray, spill: Any, expected: bool
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
     """By block: the times, the columns by node (time, node, term), w, and the shared H_t."""
     own = regression.layout.own[: len(regression.mean.terms)]
     size, count = (~regression.layout.own).sum(), (~own).sum()
     for block in regression.blocks(theta):
-        weights = regression.weights(block, theta)
+        weights = _weights(regression, block, theta, expected)
         local, columns = block.columns[own], block.columns
         if spill is not None:
             columns = columns[~own] - np.einsum("atn,nac->ctn", local, spill[..., :count])

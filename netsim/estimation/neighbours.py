@@ -7,6 +7,7 @@ from scipy import sparse
 
 from netsim import _memory
 from netsim.estimation.packed import Packed
+from netsim.estimation.passes import in_pieces
 from netsim.graphs.graph import Graph, derived
 from netsim.graphs.stages import shared_weights
 from netsim.kernels.lanes import aligned
@@ -45,10 +46,17 @@ def neighbour_means(stages: Stages, series: Any) -> Any:
     _memory.require(len(stages.sizes) * series.nbytes, "the neighbour means")
     means = np.empty((len(stages.sizes), *series.shape))
     form = fastest_form(stages, series[:: len(series) // 4 + 1])
-    if isinstance(form, Tallies):
-        series_tallies(form, series, spare_for(series.shape[1]), means)
-    else:
-        series_means(stages, series, means)
+
+    def fill(times: slice) -> None:
+        if isinstance(form, Tallies):
+            series_tallies(form, series[times], spare_for(series.shape[1]), means[:, times])
+        else:
+            series_means(stages, series[times], means[:, times])
+
+    if len(means) == 1:
+        list(in_pieces(fill, len(series), series.shape[1], 16))
+    else:  # a piece of several stages would not be contiguous
+        fill(slice(None))
     return means
 
 

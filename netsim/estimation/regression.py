@@ -1,6 +1,6 @@
 """A loss summed over the rows of a mean, with its scores by time and its curvature."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,10 +10,12 @@ from netsim.estimation.arrow import Arrow
 from netsim.estimation.constraints import Constraints
 from netsim.estimation.losses import Loss, NegativeBinomial, Squares
 from netsim.estimation.mean import Mean
+from netsim.estimation.passes import in_pieces
 from netsim.estimation.rows import Block, Rows
 from netsim.estimation.solver import Derivatives
 from netsim.estimation.terms import Term, layout, names
 from netsim.kernels.regression import (
+    TILE,
     add_node_products,
     add_terms,
     fill_weights,
@@ -22,6 +24,7 @@ from netsim.kernels.regression import (
 )
 
 _KEPT_NUMBERS = 2**23
+_ONE = np.ones(1)
 
 
 class Weights(NamedTuple):
@@ -71,13 +74,14 @@ class Regression:
 
     def blocks(self, theta: np.ndarray) -> Iterator[Block]:
         """All rows, in order of time."""
-        if self.mean.static and len(self.mean.terms) * self.rows.response.size <= _KEPT_NUMBERS:
+        if self._kept_blocks is not None:
             return iter(self._kept_blocks)
         return self.mean.blocks(self.rows, self.coefficients(theta))
 
     @cached_property
-    def _kept_blocks(self) -> list[Block]:
-        return list(self.mean.blocks(self.rows, ()))
+    def _kept_blocks(self) -> list[Block] | None:
+        small = len(self.mean.terms) * self.rows.response.size <= _KEPT_NUMBERS
+        return list(self.mean.blocks(self.rows, ())) if small and self.mean.static else None
 
     def combination(self, block: Block, theta: np.ndarray) -> np.ndarray:
         """(time, node): D θ."""
@@ -115,34 +119,81 @@ class Regression:
 
     def derivatives(self, theta: np.ndarray, loss: Loss | None = None) -> Derivatives:
         """Those of its loss at a point, or of another."""
-        loss, (times, nodes) = loss or self.loss, self.rows.response.shape
-        compiled = None if isinstance(loss, NegativeBinomial) else loss.compiled()
-        count, objective = len(self.layout.terms), 0.0
-        fused = self.mean.static and compiled is not None and not self.layout.per_node
-        scores = np.zeros((times, len(theta)))
-        products = np.zeros((count, count) if fused else (count, count, nodes))
-        for block in self.blocks(theta):
-            sums, values = (scores[block.times], products), block.response.ravel()
-            kept = None if block.kept is None else block.kept.ravel()
-            if fused:
-                columns = block.columns.reshape(count, -1)
-                objective += add_terms(compiled, columns, theta, values, kept, *sums)
-                continue
+        loss, scores = loss or self.loss, np.zeros((len(self.rows.response), len(theta)))
+        by_node = self.layout.per_node or isinstance(loss, NegativeBinomial)
+        add = self._add_by_node if by_node else self._add_shared
+        objective, products = self._summed(theta, lambda blocks: add(blocks, theta, loss, scores))
+        scale = -2 * objective / self.rows.count if isinstance(loss, Squares) else 1.0
+        hessian = self.gathered(products) if by_node else products
+        return Derivatives(objective, scores, hessian, scale)
+
+    def slopes(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and H alone, which take half the time. All parameters must be shared."""
+        return self._summed(theta, lambda blocks: self._add_shared(blocks, theta, self.loss))
+
+    def _summed(self, theta: np.ndarray, add: Callable[[Iterable[Block]], Any]) -> Any:
+        """The two sums that ``add`` makes of some blocks, over all of them."""
+        if self._kept_blocks is not None or not self.mean.static:
+            return add(self.blocks(theta))
+        next(self.mean.blocks(self.rows.within(slice(0)), ()), None)  # the means, made only once
+
+        def piece(times: slice) -> Any:
+            return add(self.mean.blocks(self.rows.within(times), ()))
+
+        first, second = 0.0, 0.0
+        for part in in_pieces(piece, *self.rows.response.shape):
+            first, second = first + part[0], second + part[1]
+        return first, second
+
+    def _add_shared(
+        self, blocks: Iterable[Block], theta: np.ndarray, loss: Any, by_time: Any = None
+    ) -> tuple[Any, np.ndarray]:
+        """The objective and H, with the scores added to ``by_time``; or else the gradient and H."""
+        size, compiled, valued = len(theta), loss.compiled(), by_time is not None
+        objective, gradient, hessian = 0.0, np.zeros((1, size)), np.zeros((size, size))
+        work, bends = np.empty((3, TILE)), None
+        for block in blocks:
+            columns = block.columns.reshape(size, -1)
+            basis, factors = columns, theta
+            if block.eta is not None:
+                basis, factors = block.eta.ravel()[None], _ONE
+            values, kept = (
+                block.response.ravel(),
+                None if block.kept is None else block.kept.ravel(),
+            )
+            scores = by_time[block.times] if valued else gradient
+            objective += add_terms(
+                compiled, basis, factors, columns, values, kept, valued, work, scores, hessian
+            )
+            if block.bend is not None:
+                bends = np.zeros((size, size, len(self.rows.labels))) if bends is None else bends
+                block.bend(self.weights(block, theta, loss).residual, bends)
+        if bends is not None:
+            hessian += self.gathered(bends)
+        return objective if valued else gradient[0], hessian
+
+    def _add_by_node(
+        self, blocks: Iterable[Block], theta: np.ndarray, loss: Any, by_time: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """The objective and what `gathered` takes, with the scores added to ``by_time``."""
+        objective, count = 0.0, len(self.layout.terms)
+        products = np.zeros((count, count, len(self.rows.labels)))
+        for block in blocks:
             eta, residual, curvature, own = self.weights(block, theta, loss)
+            sums = by_time[block.times], products
             add_node_products(block.columns, self.layout.places, residual, curvature, *sums)
             if block.bend is not None:
                 block.bend(residual, products)
             if own is None:
-                rows = ... if kept is None else kept
-                objective += sum_objective(compiled, values[rows], eta.ravel()[rows])
+                rows = ... if block.kept is None else block.kept.ravel()
+                flat = block.response.ravel()[rows], eta.ravel()[rows]
+                objective += sum_objective(loss.compiled(), *flat)
             else:
                 objective += own[0].sum()
-                scores[block.times, -1] = own[1].sum(axis=1)
+                by_time[block.times, -1] = own[1].sum(axis=1)
                 products[-1, :-1] += np.einsum("ctn,tn->cn", block.columns, own[2])
                 products[-1, -1] += own[3].sum(axis=0)
-        scale = -2 * objective / self.rows.count if isinstance(loss, Squares) else 1.0
-        hessian = products if fused else self.gathered(products)
-        return Derivatives(objective, scores, hessian, scale)
+        return objective, products
 
     def gathered(self, products: np.ndarray) -> np.ndarray | Arrow:
         """H, from the lower triangle of each node's part (term, term, node)."""

@@ -94,6 +94,7 @@ class Rows:
         self.own = np.log1p(series) if logged else series
         self.kept = kept_rows(series, first)
         """(time, node), or None when no row is dropped."""
+        self.window = slice(None)
         self._by_lag: dict[int, np.ndarray] = {}
 
     def changed(self, kept: np.ndarray | None, own: np.ndarray | None = None) -> "Rows":
@@ -135,11 +136,17 @@ class Rows:
         """Each row's own lag at stage 0, or else its neighbours' mean."""
         return self.lagged(self._means_for(lag)[stage - 1] if stage else self.own, lag)
 
+    def within(self, times: slice) -> "Rows":
+        """The same, with the `spans` of some times alone."""
+        rows = copy.copy(self)
+        rows.window = times
+        return rows
+
     def spans(self) -> Iterator[slice]:
         """The times of each block."""
         times, nodes = self.response.shape
-        length = max(BLOCK_ROWS // nodes, 1)
-        return (slice(start, min(start + length, times)) for start in range(0, times, length))
+        (start, stop, _), length = self.window.indices(times), max(BLOCK_ROWS // nodes, 1)
+        return (slice(t, min(t + length, stop)) for t in range(start, stop, length))
 
     def block(
         self,

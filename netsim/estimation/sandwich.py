@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.estimation.solver import Derivatives
+from netsim.estimation.solver import Derivatives, spectrum
 
 _SINGULAR = 1e-13
 
@@ -23,7 +23,7 @@ def invert(matrix: np.ndarray, sizes: np.ndarray | None = None) -> tuple[np.ndar
     """
     sizes = np.abs(matrix.diagonal(0, -2, -1) if sizes is None else sizes)
     unit = 1 / np.sqrt(np.where(sizes > 0, sizes, 1))[..., None]
-    values, vectors = np.linalg.eigh(matrix * unit * unit.mT)
+    values, vectors = spectrum(matrix * unit * unit.mT)
     null = np.abs(values[..., None, :]) <= _SINGULAR * values.shape[-1]
     scaled = unit * vectors
     inverse = (scaled / np.where(null, np.inf, values[..., None, :])) @ scaled.mT

@@ -10,6 +10,8 @@ from netsim.estimation.constraints import Constraints
 _MOST_STEPS = 200
 _MOST_HALVINGS = 50
 _TOLERANCE = 1e-12  # on the squared length of a step, in standard errors
+_NEGLIGIBLE = 1e-14  # a last step this short is not taken
+_NEAR = 3e-5  # after a step this short, one look at the objective should end the climb
 
 
 class Derivatives(NamedTuple):
@@ -43,32 +45,28 @@ def maximise(
     tolerance: float = _TOLERANCE,
     longest: float = np.inf,
     norm: float = 1,
+    steps: int | None = None,
 ) -> Solution:
     """Climb from an allowed ``start``, halving each step until the objective does not fall.
 
     No step is longer than ``longest`` in the given ``norm``.
     """
     theta, here = start, objective(start)
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps or _MOST_STEPS):
         gradient, hessian = here.scores.sum(axis=0), here.hessian
         if not (
             np.isfinite(here.objective) and np.isfinite(getattr(hessian, "products", hessian)).all()
         ):
             break
-        target = (
-            None
-            if isinstance(hessian, np.ndarray)
-            else hessian.newton(theta, gradient, constraints)
-        )
-        if target is None:
-            root = inverse_root(np.asarray(hessian), gradient)
-            target = constraints.best_point(theta, theta + root @ (gradient @ root), root)
+        target = _next_point(theta, gradient, hessian, constraints)
         if target is theta:
             break
         step = target - theta
         gain = max(abs(gradient @ step), step @ (hessian @ step))
         rounding = 1e-15 * np.abs(gradient) @ np.abs(theta) + 1e-26 * theta @ (hessian @ theta)
         if gain <= tolerance * here.scale + rounding:
+            if gain <= _NEGLIGIBLE * here.scale and constraints.is_slack(target):
+                return Solution(theta, here, True, constraints)
             last = objective(target) if step.any() else here
             if np.isfinite(last.objective):
                 theta, here = target, last
@@ -91,6 +89,65 @@ def maximise(
     return Solution(theta, here, False, constraints)
 
 
+def approach(
+    slopes: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    start: np.ndarray,
+    constraints: Constraints,
+) -> np.ndarray:
+    """A better start for `maximise`, by whole Newton steps that never ask for the objective.
+
+    ``slopes`` gives the gradient and H of a log-likelihood. The steps must keep getting shorter:
+    in any doubt the start comes back as it was.
+    """
+    theta, last = start, np.inf
+    for _ in range(12):
+        gradient, hessian = slopes(theta)
+        if (step := plainly_solved(hessian, gradient)) is None:
+            break
+        if not constraints.is_slack(target := theta + step):
+            target = _next_point(theta, gradient, hessian, constraints)
+        gain = float(gradient @ (target - theta))
+        if not gain < last:
+            break
+        if gain <= _NEAR:
+            return target
+        theta, last = target, gain
+    return start
+
+
+def plainly_solved(hessian: Any, vector: np.ndarray) -> np.ndarray | None:
+    """H⁻¹ times a vector, quickly, if H is an array that is far from singular."""
+    from scipy.linalg.lapack import dposv
+
+    if not isinstance(hessian, np.ndarray):
+        return None
+    factor, solved, failed = dposv(hessian, vector)
+    pivots = zip(factor.diagonal().tolist(), hessian.diagonal().tolist(), strict=True)
+    return None if failed or not all(p * p > 1e-6 * whole for p, whole in pivots) else solved
+
+
+def _next_point(
+    theta: np.ndarray, gradient: np.ndarray, hessian: Any, constraints: Constraints
+) -> np.ndarray:
+    """The allowed top of the quadratic, or ``theta`` itself if that is not found."""
+    if not isinstance(hessian, np.ndarray):
+        if (target := hessian.newton(theta, gradient, constraints)) is not None:
+            return np.asarray(target)
+    elif (step := plainly_solved(hessian, gradient)) is not None and constraints.is_slack(
+        theta + step
+    ):
+        return np.asarray(theta + step)
+    root = inverse_root(np.asarray(hessian), gradient)
+    return constraints.best_point(theta, theta + root @ (gradient @ root), root)
+
+
+def spectrum(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`numpy.linalg.eigh`, without a call to LAPACK for each of many single numbers."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0], np.ones(matrices.shape)
+    return np.linalg.eigh(matrices)
+
+
 def inverse_root(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     """R with R R′ = H⁻¹, after raising any curvature that is too small or negative.
 
@@ -99,7 +156,7 @@ def inverse_root(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     # Where the objective is straight, the step is long and a bound or the halving ends it.
     diagonal = np.abs(hessian.diagonal(0, -2, -1))
     unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.abs(gradient) + 1e-8))[..., None]
-    values, vectors = np.linalg.eigh(hessian * unit * unit.mT)
+    values, vectors = spectrum(hessian * unit * unit.mT)
     # But not so long that rounding spoils the way back to the bound.
     values = np.where(np.abs(values) < 1e-13, 1e-6, np.abs(values))
     return unit * vectors / np.sqrt(values)[..., None, :]

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from netsim.estimation.arrow import require_dense
 from netsim.estimation.constraints import Constraints
 from netsim.estimation.estimators import climb
 from netsim.estimation.regression import Regression
@@ -20,6 +21,7 @@ MARGIN = 1e-8
 
 def maximum_likelihood(regression: Regression, constraints: Constraints) -> Solution:
     """Maximise it, starting from the Poisson quasi-likelihood, which has the same mean."""
+    require_dense(regression.layout.size)
     inside = _inside(regression, constraints)
     start = np.clip(climb(regression, constraints).theta, inside.lower, inside.upper - 0.01)
     theta, found, converged, _ = maximise(partial(derivatives, regression), start, inside)

@@ -48,6 +48,12 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**_CALLEE, forceinline=True)(function))
 
 
+def vector_inline(function: Function) -> Function:
+    """As `inline`, with the freedom of a `vector_kernel`."""
+    options = {**_CALLEE, "fastmath": {"reassoc", "contract", "nsz"}}
+    return cast(Function, register_jitable(**options, forceinline=True)(function))
+
+
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot make arrays."""
     return cast(Function, register_jitable(**_CALLEE)(function))

@@ -124,6 +124,7 @@ class Autoregression(Fittable):
         trend: bool | None = None,
         offset: str | None = None,
         feedback: Fed | None = None,
+        threads: int = 1,
         **unknown: object,
     ) -> Fit:
         """Estimate the model from a series on a graph.
@@ -170,6 +171,8 @@ class Autoregression(Fittable):
             Under the log link, the covariate that multiplies the mean, such as the population.
         feedback : bool or "network", default False
             For PNAR, whether the mean follows its own last value, or its neighbours' too.
+        threads : int
+            For the passes over a series of millions of cells. No number depends on it.
 
         Returns
         -------

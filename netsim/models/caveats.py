@@ -8,7 +8,7 @@ from netsim.estimation.halves import biased
 from netsim.estimation.rows import Rows
 from netsim.models.fitted import Fitted
 
-_FEW_MEMORIES = 15
+_FEW_MEMORIES, _LONG = 15, 200
 _COMMON = 0.5
 _FEW_DOF = 3
 
@@ -31,7 +31,8 @@ def notes(fit: Fitted) -> Iterator[str]:
     """Sentences for its summary."""
     estimate, wald = fit.estimate, fit.estimate.wald
     if wald.jackknifed:
-        shown = wald.dof[~estimate.layout.has_role("random")]
+        own = estimate.layout.own[estimate.layout.owners]
+        shown = wald.dof if own.all() else wald.dof[~own]
         low, high = (f"{dof:,.0f}" for dof in (shown.min(), shown.max()))
         dof = low if low == high else f"{low} to {high}"
         why = "" if estimate.robust else ", since the classical errors are too small here"
@@ -49,7 +50,8 @@ def notes(fit: Fitted) -> Iterator[str]:
 def _half_panel(fit: Fitted, pulled: np.ndarray) -> str:
     wald, cause = fit.estimate.wald, "An intercept for each node biases the estimates"
     if not wald.corrected:
-        why = "half of this series cannot be fitted" if fit.estimate.adjust else "adjust is off"
+        why = "the halves of this series differ, or cannot be fitted"
+        why = why if fit.estimate.adjust else "adjust is off"
         return f"{cause}, by about 1 / times. The intervals do not allow for that: {why}."
     names = fit.estimate.regression.names
     values = ", ".join(f"{names[j]} {wald.centre[j]:.5g}" for j in pulled)
@@ -64,7 +66,8 @@ def _shortfalls(fit: Fitted) -> Iterator[str]:
         names = ", ".join(estimate.regression.names[j] for j in few)
         yield f"Only a few times or events bear on {names}: the intervals may miss their level."
     persistence = fit.recipe.mean.persistence(estimate.regression.coefficients(estimate.theta))
-    if len(rows.response) * (1 - persistence) < _FEW_MEMORIES and _common_share(fit) > _COMMON:
+    times = len(rows.response)
+    if times < _LONG and times * (1 - persistence) < _FEW_MEMORIES and _common_share(fit) > _COMMON:
         yield (
             "The nodes move together and the series is short for its memory, so the lag "
             "coefficients are biased down, and the intervals may cover less than their level."

@@ -8,13 +8,14 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from netsim import _checks, _rules
+from netsim import _checks, _rules, _threads
 from netsim._types import Missing
 from netsim.errors import InputError
 from netsim.estimation import filling
 from netsim.estimation.estimate import Estimate, Estimator
 from netsim.estimation.mean import Mean
 from netsim.estimation.packed import kept_copy
+from netsim.estimation.passes import on_threads
 from netsim.estimation.regression import Regression
 from netsim.estimation.rows import Inputs, kept_rows
 from netsim.estimation.solver import Solution
@@ -28,6 +29,7 @@ from netsim.models.simulation import check_counts
 SHARED_OPTIONS = {
     "adjust": Option(_checks.flag, True),
     "missing": Option(_checks.one_of(get_args(Missing)), "fill"),
+    "threads": Option(lambda _, threads: _threads.count(threads), 1),
 }
 """Those of every model."""
 
@@ -163,10 +165,11 @@ class Recipe:
 
     def estimate(self, panel: Panel, inputs: Inputs) -> Estimate:
         """Fit, without a warning."""
-        regression = self.regression(panel, inputs)
-        if self.missing == "fill":
-            return self.estimated(*filling.settle(regression, self._solve, self.model.counts))
-        return self.estimated(regression, self._solve(regression))
+        with on_threads(self.options["threads"]):
+            regression = self.regression(panel, inputs)
+            if self.missing == "fill":
+                return self.estimated(*filling.settle(regression, self._solve, self.model.counts))
+            return self.estimated(regression, self._solve(regression))
 
     def estimated(self, regression: Regression, solution: Solution) -> Estimate:
         """A solution, with the errors that the options ask for."""

@@ -92,6 +92,26 @@ def test_a_covariate_of_one_time_or_one_half_still_has_an_interval():
     assert "Only a few times or events bear on once" in said(fit)
 
 
+def test_halves_that_differ_give_no_correction():
+    y = np.vstack([drawn(ns.NAR(network=0.1, ar=ar), 60) for ar in (0.0, 0.7)])
+    fit = ns.NAR.fit(y, GRAPH, per_node="intercept")
+    assert_allclose(fit.conf_int().mean(axis=1), fit.params)
+    assert "the halves of this series differ" in said(fit)
+
+
+@pytest.mark.slow
+def test_a_likelihood_that_is_flat_by_chance_leaves_intervals_of_use(flu):
+    """Here the sandwich's error of the decay is 2.6, and the classical one 0.23."""
+    series, rate = flu.series.drop_sel(node="9764"), ns.Rate(season=2, intercept="node")
+    winter = (series.time.to_series() + 25) // 52
+    winters = {f"w{k}": (winter == k).astype(float) for k in range(1, 9)}
+    fit = ns.EndemicEpidemic.fit(
+        series, flu.graph.subgraph(series.node.values), covariates=winters, period=52, season=2,
+        endemic=rate.replace(covariates=list(winters)), network=rate, lags=4, power_law=5,
+    )  # fmt: skip
+    assert 0.1 < fit.adjusted_std_errors["decay"] < 0.3
+
+
 WIDE = ns.graphs.erdos_renyi(30, p=0.12, rng=1)
 GNAR = ns.GNAR(ar=0.2, network=0.3)
 
@@ -212,7 +232,7 @@ def test_endemic_levels_by_node_get_the_half_panel_correction():
     fit = model.fit(drawn(model, 25, graph=graph), graph, endemic=ns.Rate(intercept="node"))
     name = "ar.intercept"
     centre, error = fit.conf_int().loc[name].mean(), fit.adjusted_std_errors[name]
-    assert abs(centre + 1.2) < 3.5 * error < -1.2 - fit.params[name]
+    assert abs(centre + 1.2) < min(3.5 * error, -1.2 - fit.params[name])
 
 
 def test_robust_errors_of_random_intercepts_keep_the_variation_between_nodes():

@@ -67,7 +67,8 @@ def _grid_size(name: str, value: Any) -> Any:
 GRID: dict[str, Check] = {"delay": LAGS, "grid": each(_checks.number, _grid_size)}
 NOISE: dict[str, Check] = {"copula": _copula, "dispersion": at_least(0)}
 FITTING: dict[str, Check] = {
-    **{name: option.check for name, option in (OPTIONS | SHARED_OPTIONS).items()},
+    **{name: option.check for name, option in OPTIONS.items()},
+    **{name: SHARED_OPTIONS[name].check for name in RELEASED_OPTIONS},
     **{n: fit_options(EndemicEpidemic)[n].check for n in ("family", "neighbours", "power_law")},
     **dict.fromkeys(PARTS, lambda name, value: as_rate(name, value) or False),
     "feedback": fit_options(PNAR)["feedback"].check,

@@ -34,14 +34,15 @@ def estimator(family: str, random: bool) -> Estimator:
 
 def _solve(regression: Regression, constraints: Constraints) -> Solution:
     layout, start = regression.layout, regression.start
+    # From near the top, a climb that takes long is one on which a rate is running off to 0.
+    least, steps = (1e-12, None) if start is None else (1e-8, 40)
     if start is None:
         _refuse_undetermined(regression)
         start = np.array([*regression.mean.guess(regression.rows), 0.5])[layout.owners]
 
     def climb(objective: Any, start: np.ndarray, tolerance: float = 1e-12) -> Solution:
-        return maximise(
-            objective, start, constraints, tolerance=tolerance, longest=_LONGEST_STEP, norm=np.inf
-        )
+        limits: dict[str, Any] = {"longest": _LONGEST_STEP, "norm": np.inf, "steps": steps}
+        return maximise(objective, start, constraints, tolerance=max(tolerance, least), **limits)
 
     if random_effects.random_terms(layout):
         return random_effects.alternate(regression, start, climb)

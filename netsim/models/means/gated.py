@@ -1,6 +1,6 @@
 """A linear mean plus gate(x; γ) times some of its regressors. Given γ, it is linear again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -52,33 +52,42 @@ class Gated(Linear):
         """The static mean with γ given."""
         return replace(self, terms=self.terms[:-1], given=gamma)
 
-    def regressors(self, rows: Rows, terms: Iterable[Term] = ()) -> list[np.ndarray]:
-        linear = super().regressors(rows, [term for term in self.terms if term.role != "alpha"])
-        gate = self.form._gate(rows.past(self.delay, 1), float(self.given or 0))
-        added = [gate * linear[j] for j in self.sources]
-        return added + linear[1:] if self.form is InterceptDrift else linear + added
+    def gate(self, x: np.ndarray, gamma: Any) -> np.ndarray:
+        """Its form's, for values and γ that broadcast together."""
+        return self.form._gate(x, gamma)
 
     def blocks(self, rows: Rows, coefficients: Coefficients) -> Iterator[Block]:
-        if self.static:
-            yield from super().blocks(rows, coefficients)
-            return
-        regressors = self.at(coefficients[-1][0]).regressors(rows)
-        drift = self.form is InterceptDrift
-        moving = [0] if drift else range(len(regressors) - len(self.sources), len(regressors))
+        plain = self.regressors(rows, [t for t in self.terms if t.role not in ("alpha", "gamma")])
+        gamma, drift = (
+            coefficients[-1][0] if self.given is None else self.given,
+            self.form is InterceptDrift,
+        )
+        moving = [0] if drift else range(len(plain), len(plain) + len(self.sources))
 
-        def bend(slopes: list[np.ndarray], log_slope: Any, e: np.ndarray, sums: np.ndarray) -> None:
+        def bend(columns: np.ndarray, log_slope: Any, e: np.ndarray, sums: np.ndarray) -> None:
+            weighted = e * log_slope
             for j in (*moving, -1):
-                sums[-1, j] -= (e * log_slope * np.nan_to_num(slopes[j])).sum(axis=0)
+                sums[-1, j] -= np.einsum("tn,tn->n", weighted, columns[j])
 
+        whole = rows.past(self.delay, 1)
         for times in rows.spans():
-            slopes = [at(z, times) for z in regressors]
-            parts = [c * z for c, z in zip(coefficients, slopes, strict=False)]
-            log_slope = self.form._log_gate_slope(rows.past(self.delay, 1)[times])
-            log_slope = log_slope if self.varies and log_slope is not None else np.zeros(1)
-            slopes.append(log_slope * sum(parts[j] for j in moving))
-            yield rows.block(
-                times, slopes, np.asarray(sum(parts)), partial(bend, slopes, log_slope)
-            )
+            linear, x = [at(z, times) for z in plain], whole[times]
+            gate = self.gate(x, float(gamma))
+            added = [gate * linear[j] for j in self.sources]
+            slopes = added + linear[1:] if drift else linear + added
+            if self.static:
+                yield rows.block(times, slopes)
+                continue
+            block, theta = rows.block(times, [*slopes, 0.0]), np.ravel(coefficients)
+            block = block._replace(eta=np.tensordot(theta[:-1], block.columns[:-1], 1))
+            if block.kept is not None:
+                block.eta[~block.kept] = 1
+            if self.varies and (log_slope := self.form._log_gate_slope(x)) is not None:
+                log_slope = log_slope if block.kept is None else np.where(block.kept, log_slope, 0)
+                for j in moving:
+                    block.columns[-1] += theta[j] * log_slope * block.columns[j]
+                block = block._replace(bend=partial(bend, block.columns, log_slope))
+            yield block
 
     def constraints(self, layout: Layout) -> Constraints:
         alphas = layout.places[[term.role == "alpha" for term in layout.terms], 0]
