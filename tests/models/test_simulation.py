@@ -73,9 +73,7 @@ def test_a_repeated_call_follows_each_changed_argument():
 
 
 def test_the_random_streams_are_those_of_their_version():
-    """If these move, so must STREAM_VERSION, since stored runs could no longer be extended."""
-    from netsim.kernels.random import STREAM_VERSION
-
+    """Stored runs of stream 1 are extended on it. `test_streams.py` holds stream 2's counts."""
     staged = LINEAR | {"network": [[0.3]]}
     models = [
         ns.PNAR(**LINEAR),
@@ -86,8 +84,8 @@ def test_the_random_streams_are_those_of_their_version():
         ns.NAR(**LINEAR, sigma=100),
         ns.GNARI(**staged),
     ]
-    totals = [round(float(model.simulate(GRAPH, 500, rng=1).sum())) for model in models]
-    assert (STREAM_VERSION, totals) == (1, [19993, 600715, 19294, 19166, 21099, 16285, 19762])
+    totals = [round(float(m.simulate(GRAPH, 500, rng=1, stream=1).sum())) for m in models]
+    assert totals == [19993, 600715, 19294, 19166, 21099, 16285, 19762]
 
 
 @pytest.mark.parametrize("dof", [None, 5])
