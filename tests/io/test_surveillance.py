@@ -304,7 +304,7 @@ AXES = [
     ("D", "2020-02-25", lambda t: f"{t:%m/%d/%y}", {"dayfirst": False}),
     ("7D", "2020-12-07", lambda t: f"{t:%G-W%V}", {}),
     ("7D", "2020-12-07", lambda t: f"{t:%d.%m.%Y}", {"dayfirst": True}),
-    ("7D", "2021-01-03", lambda t: f"2021{(t.dayofyear + 4) // 7:02}", {"calendar": "mmwr"}),
+    ("7D", "2021-01-03", lambda t: f"2021{(t.day_of_year + 4) // 7:02}", {"calendar": "mmwr"}),
     ("MS", "2019-10-01", lambda t: f"{t:%b %Y}", {}),
     ("QS", "2019-10-01", lambda t: f"{t.year}Q{t.quarter}", {}),
 ]
