@@ -22,8 +22,7 @@ HERE = Path(__file__).parent
 LINEARITY = {"1": "table_1"} | {f"S-{k}": f"table_s{k}" for k in range(1, 5)}
 LEVELS = {"reject_10": 0.10, "reject_05": 0.05, "reject_01": 0.01}
 OTHER_GRAPHS = 10
-LEGEND = """Made by `python studies/reproduce.py > studies/published/README.md`; the manual has
-[the method](../../docs/reproduction.md). Each cell is *printed / ours* at the 5% level. Where ours
+LEGEND = """Each cell is *printed / ours* at the 5% level. Where ours
 rests on settings that are inferred from the printed rates, the rate under the text's settings
 follows in square brackets. Round brackets hold the spread over other graphs. Bold cells disagree
 even allowing for that. SBM(K) has K blocks."""

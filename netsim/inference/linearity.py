@@ -1,6 +1,7 @@
 """Tests of a linear network autoregression against a nonlinear form, or a user's own term."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
@@ -25,6 +26,7 @@ from netsim.inference.alternatives import (
 )
 from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.result import TestResult, monte_carlo_pvalue
+from netsim.labelled import advice
 from netsim.models.checks import complaints
 from netsim.models.families.copulas import Copula
 from netsim.models.fit import Fit, bare
@@ -47,6 +49,7 @@ _ADJUSTED = ("f", "flip", "wild")
 _DRAWN = ("flip", "wild", "bootstrap", "published_bootstrap", "parametric")
 _FAR_TAIL = 1 / 500
 _SHORT, _COMMON = 200, 0.1  # times, and the correlation between nodes: see `_needs_rebuilding`
+_CROWDED, _PERSISTENT, _DENSE = 5, 0.8, 2  # nodes a time, the lags' sum, and the mean count
 
 
 class _Profile:
@@ -226,7 +229,9 @@ def linearity_test(
         found["sign"] = 1 if scores.effective.sum() >= 0 else -1
     elif not one:
         found |= {"gamma": gamma, "profile": (scores.grid, scores.statistics)}
-    caveats = complaints(fitted) if _checks.flag("check", check) and _rules.defaults() > 1 else ()
+    caveats: tuple[str, ...] = ()
+    if _checks.flag("check", check) and _rules.defaults() > 1:
+        caveats = complaints(fitted) or tuple(_doubts(tested, fitted, found["method"]))
     for caveat in caveats:
         warn(caveat, ModelWarning)
     return LinearityResult(
@@ -300,6 +305,29 @@ def _needs_rebuilding(tested: Tested, fit: Fitted) -> bool:
         and null_laws.can_be_rebuilt(fit)
         and null_laws.correlation(tested.null) >= _COMMON
     )
+
+
+def _doubts(tested: Tested, fit: Fitted, method: str) -> Iterator[str]:
+    """Where simulations show that a test of a correct null misses its level."""
+    null, nodes = tested.null, len(fit.rows.labels)
+    if method in ("parametric", "wild") or null.times > _SHORT:
+        return
+    remedy = f"compare {advice.option('{}', method='parametric')}"
+    if null.fit.layout.per_node and nodes >= _CROWDED * null.times:
+        yield (
+            f"with coefficients for each of {nodes:,} nodes from {null.times} times, the test can "
+            f"reject twice as often as its level: {remedy}"
+        )
+    elif (
+        tested.test.counts
+        and fit.recipe.mean.persistence(null.coefficients) >= _PERSISTENT
+        and np.nanmean(fit.rows.response[:, :1000]) >= _DENSE
+        and null_laws.correlation(null) >= _COMMON
+    ):
+        yield (
+            "the nodes move as one short and persistent series, on which the test can miss its "
+            f"level: {remedy}, with a copula"
+        )
 
 
 def _robust_by_default(fit: Fitted) -> bool:

@@ -126,6 +126,24 @@ def test_gaps_blocks_of_times_and_too_few_times(monkeypatch):
         ns.check_fit(series)
 
 
+@pytest.mark.parametrize(
+    ("nodes", "changes", "options", "said"),
+    [
+        (200, {}, {"per_node": "intercept"}, "each of 200 nodes from 29 times"),
+        (40, {"network": 0.1, "ar": 0.85, "copula": ns.GaussianCopula(0.5)}, {}, "move as one"),
+    ],
+)
+def test_a_level_that_is_known_to_be_missed_is_warned_of(
+    monkeypatch, nodes, changes, options, said
+):
+    monkeypatch.setattr("netsim.inference.linearity.complaints", lambda fit: ())
+    graph = ns.graphs.erdos_renyi(nodes, p=0.2, rng=1)
+    fit = ns.PNAR.fit(ns.PNAR(**LINEAR | changes).simulate(graph, 30, rng=1), graph, **options)
+    with pytest.warns(ns.ModelWarning, match=f"{said}.*method='parametric'"):
+        ns.linearity_test(fit, "drift")
+    assert not ns.linearity_test(fit, "drift", method="parametric", draws=3, rng=1).caveats
+
+
 def test_power_warns_once():
     options = {"against": ["drift", "smooth"], "target": None, "replications": 10, "draws": 19}
     with pytest.warns(ns.ModelWarning, match="season") as caught:
