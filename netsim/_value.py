@@ -22,6 +22,12 @@ class Value:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the fields that came later."""
+        fields = dataclasses.fields(self)
+        defaults = {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}
+        vars(self).update(defaults | state)
+
     def _set(self, **tidied: Any) -> None:
         for name, value in tidied.items():
             object.__setattr__(self, name, value)

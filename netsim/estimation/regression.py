@@ -100,6 +100,10 @@ class Regression:
         eta, loss = self.predictor(block, theta), loss or self.loss
         if isinstance(loss, NegativeBinomial):
             rows = loss.rows(block.response, eta, theta[-1])
+            if theta[-1] == 0:
+                # On its bound ψ's scores do not sum to 0, and would leak into tests of the mean
+                # through ∂²l/∂η∂ψ. That has mean 0, which makes this the Poisson fit.
+                rows[4] = 0
         else:
             rows = np.empty((3, *eta.shape))
             flat = block.response.ravel(), eta.ravel(), *rows[1:].reshape(2, -1)

@@ -38,6 +38,8 @@ _KINDS = {
     "against": kinds.by_kind(UserFunction),
 }
 _OF_THE_STUDY = {"replications", "target_mcse", "seed", "steps", "burn_in", "start", "graph_draw"}
+# These kinds gained a setting that others had. A sweep to them must go on giving the same cells.
+_NOT_CARRIED = {"gnar": {"nonlinear"}, "ngnar": {"nonlinear"}, "sar": {"ar"}}
 _FILES = re.compile(r"graph\.path|graph\.nodes(\.path)?|covariates(\.path|\.[^.]+\.path)?")
 
 
@@ -192,7 +194,9 @@ def assigned(tables: Spec, key: str, value: Any, outer: str = "") -> Spec:
     elif name == "kind":
         # Another kind keeps the settings that it has too.
         classes = classes_for(outer[:-1])
-        old, new = classes.get(str(tables.get("kind"))), classes.get(str(value))
+        was, now = str(tables.get("kind")), str(value)
+        old, new = classes.get(was), classes.get(now)
         lost = set(field_names(old)) - set(field_names(new)) if old and new else set()
+        lost |= _NOT_CARRIED.get(now, set()) - _NOT_CARRIED.get(was, set())
         tables = {k: v for k, v in tables.items() if k not in lost}
     return tables | {name: value}
