@@ -50,10 +50,10 @@ from numba.core import caching
 def refuse(self): raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 import numpy as np
-from netsim.kernels.regression import fill_drift
+from netsim.kernels.regression import predict
 out = np.empty(1)
-fill_drift(np.array([np.e - 1]), out)
-print(round(out[0], 9), type(fill_drift._cache).__name__)
+predict(np.array([[2.0]]), np.array([-0.5]), out)
+print(out[0], type(predict._cache).__name__)
 """
     assert python(program).split() == ["-1.0", "NullCache"]
 
@@ -70,7 +70,7 @@ def test_linearity_on_flu_from_the_command_line():
     ("arguments", "message"),
     [
         (["test", *FILES], "--against"),
-        (["test", *FILES, "--against", "drift", "--link", "log"], "not linear"),
+        (["test", *FILES, "--against", "drift", "--model", "ngnar"], "not linear"),
         (["test", *FILES, "--against", "smooth", "--grid", "many"], "--grid"),
         (["test", "absent.csv", FILES[1], "--against", "drift"], "absent.csv"),
         (["fit", *FILES[::-1]], "neither a square matrix"),

@@ -1,6 +1,7 @@
 """The shipped study files."""
 
 import importlib.util
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,8 @@ def test_each_study_runs_a_replicate(path, request, tmp_path):
         edges = request.getfixturevalue("shared") / "data" / "immuno" / "edges.csv"
         text = text.replace("../published/", "").replace("immuno.csv", edges.as_posix())
     (tmp_path / path.name).write_text(text, encoding="utf-8")
+    for code in path.parent.glob("*.py"):
+        shutil.copy(code, tmp_path)
     study = ns.Study.from_toml(tmp_path / path.name)
     results = study.replace(replications=1, cases=study.cases[:2]).run(workers=1)
     assert all((results[f"{name}_status"] == 1).all() for name in study.analyses)

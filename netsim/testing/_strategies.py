@@ -11,6 +11,7 @@ from netsim._types import GraphLike
 from netsim.errors import InputError
 from netsim.graphs.convert import as_graph
 from netsim.graphs.graph import Graph
+from netsim.models.autoregression import Autoregression
 from netsim.models.base import Model
 from netsim.models.families.copulas import ClaytonCopula, GaussianCopula, StudentCopula
 from netsim.models.means.forms import InterceptDrift, Nonlinear, SmoothTransition, Threshold
@@ -85,9 +86,12 @@ def models(
         Whether the noise must be Poisson or normal and independent: no copula, dispersion or
         Student law.
     """
-    wanted = MODELS if family is None else family if isinstance(family, list | tuple) else [family]
+    known = [kind for kind, model in MODELS.items() if issubclass(model, Autoregression)]
+    wanted = known if family is None else family if isinstance(family, list | tuple) else [family]
     if not wanted:
         raise InputError("family must name at least one model")
+    for name in wanted:
+        _checks.choice("family", model_class(name).kind, known)
     return _models(
         st.sampled_from([model_class(name) for name in wanted]),
         _checks.integer("max_lags", max_lags, 1, 10),

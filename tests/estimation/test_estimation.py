@@ -181,7 +181,7 @@ def test_what_cannot_be_estimated_is_named(series, graph, options, message):
 
 
 def test_non_convergence_is_said(monkeypatch):
-    monkeypatch.setattr(solver, "_MOST_STEPS", 1)
+    monkeypatch.setattr(solver, "_MOST_STEPS", 0)
     with pytest.warns(ns.ConvergenceWarning):
         fit = ns.PNAR.fit(COUNTS, GRAPH)
     assert not fit.converged

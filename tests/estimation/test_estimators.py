@@ -187,7 +187,7 @@ def test_a_node_that_is_never_seen_is_left_out_of_the_criteria():
 
 
 def test_per_node_memory_is_linear_in_the_nodes():
-    nodes = 4000
+    nodes = 10_000
     graph = ns.Graph.from_edges([(i, (i + 1) % nodes) for i in range(nodes)])
     truth = pd.Series(np.linspace(-0.5, 0.5, nodes), graph.labels)
     series = ns.GNAR(ar=truth, network=0.3).simulate(graph, 60, burn_in=30, rng=3)

@@ -111,6 +111,15 @@ def test_selection(model):
     assert (stored.a_lags, stored.a_correct) == (len(chosen), chosen == (2,))
 
 
+def test_selection_among_patterns_and_forms():
+    truth = ns.GNAR(ar=[0.3], network=[[0.4, -0.3]])
+    stored, *_ = one(truth, Selection(stages=[[1], [2]], per_node=[True, False]), steps=200)
+    assert (stored.a_correct, stored.a_per_node) == (1, 1)
+    bent = PNAR.replace(nonlinear=ns.Threshold(alpha=[3, 0, 0], gamma=3))
+    stored, *_ = one(bent, Selection(lags=1, nonlinear=[None, "threshold"]), steps=200)
+    assert stored.a_nonlinear == 1
+
+
 @pytest.mark.parametrize("model", [ns.PNAR, ns.NAR], ids=["right", "wrong"])
 def test_forecast_with_covariates_by_node_and_by_time(model):
     season, size = 1 + np.sin(np.arange(40)), pd.Series(np.arange(20.0))[::-1]

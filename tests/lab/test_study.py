@@ -20,7 +20,7 @@ def graph_facts(graph):
 
 
 def test_results_open_in_plain_xarray(tmp_path):
-    study = drift_study()
+    study = drift_study(analyses={"drift": ns.analyses.Linearity("drift", method="chi2")})
     results = run(study, tmp_path)
     with xr.open_dataset(tmp_path / "results.nc") as stored:
         xr.testing.assert_identical(stored, results)

@@ -78,7 +78,7 @@ def test_summary_says_what_was_fitted():
 
 
 def test_summary_says_non_convergence(monkeypatch):
-    monkeypatch.setattr(solver, "_MOST_STEPS", 1)
+    monkeypatch.setattr(solver, "_MOST_STEPS", 0)
     with pytest.warns(ns.ConvergenceWarning, match="NGNAR fit did not converge"):
         fit = ns.NGNAR.fit(COUNTS, GRAPH, response="exp")
     assert not fit.converged
@@ -149,7 +149,7 @@ def test_linearity_tests_say_why_not(kind, options, against, message):
     ("kind", "options", "message"),
     [
         (ns.PNAR, {"stages": [2]}, "it is for GNAR, GNARI and NGNAR"),
-        (ns.GNAR, {"nonlinear": "drift"}, "it is for PNAR and NAR"),
+        (ns.GNAR, {"nonlinear": "drift"}, "no intercept to drift"),
         (ns.GNAR, {"stage": [2]}, "did you mean 'stages'"),
         (ns.GNAR, {"stages": [2], "lags": 2}, "lists 1 lags, but lags is 2"),
         (ns.GNAR, {"stages": []}, "at least 1"),

@@ -45,10 +45,14 @@ def loaded():
 def test_names_parameters_defaults_and_flags_stay(loaded):
     found = cases.surface(loaded.values())
     for name, parameters in stored("surface").items():
+        # A parameter that was required may have gained a default.
+        found[name] = [p.split("=")[0] if p.split("=")[0] in parameters else p for p in found[name]]
         in_order = [p for p in parameters if not p.startswith("*")]
         assert found[name][: len(in_order)] == in_order, name
         corrected = {"*dispersion=0", "*dispersion=0.0"} if "orecast" in name else set()
-        now = {"*dispersion=None" if p in corrected else p for p in parameters}
+        # None does what False did, and False now also accepts a table that looks transposed.
+        corrected |= {"*transpose=False"}
+        now = {p.split("=")[0] + "=None" if p in corrected else p for p in parameters}
         assert now <= set(found[name]), name
 
 

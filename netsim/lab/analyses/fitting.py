@@ -115,12 +115,17 @@ class Fitting(Analysis):
     _takes_sar: ClassVar[bool] = False
 
     def _covariates(self) -> Iterable[str]:
-        rates = [rate for rate in (self.endemic, self.ar, self.network) if rate]
+        parts = [getattr(self, part) for part in PARTS]
+        rates = [r for part in parts for r in (part if isinstance(part, tuple) else [part]) if r]
         named = [self.offset, *(name for rate in rates for name in (rate.offset, *rate.covariates))]
         return [*(self.covariates or ()), *filter(None, named)]
 
     def _own_options(self) -> dict[str, Any]:
         """Keywords of ``fit`` that a subclass adds."""
+        return {}
+
+    def _searched(self) -> dict[str, Any]:
+        """The fields that hold candidates, and so are no keywords of one fit."""
         return {}
 
     def _fit_options(self, cell: Cell) -> tuple[Any, dict[str, Any]]:
@@ -133,7 +138,8 @@ class Fitting(Analysis):
         if cls.kind in FIELDS and not self._takes_sar:
             raise InputError(f"the analysis {self.kind!r} cannot use SAR: name another model")
         given = self._given(*field_names(Fitting)) | self._own_options()
-        given.pop("model", None)
+        for name in ("model", *self._searched()):
+            given.pop(name, None)
         if cls.kind in FIELDS:
             check_keys(given, ("order", "weights", "adjust"), f"a fit of {cls.__name__}")
         options = _inherited(cell, cls, given) | given

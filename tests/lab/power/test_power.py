@@ -211,9 +211,8 @@ def test_the_command_gives_the_numbers_of_the_function(tmp_path):
         ({"max_steps": 5}, "max_steps"),
         ({"copula": "gumbel"}, "copula"),
         ({"dispersion": -1}, "dispersion"),
-        ({"model": "gnar"}, "only pnar and nar"),
         ({"model": "nar", "dispersion": 1}, "for counts"),
-        ({"link": "log"}, "not linear"),
+        ({"link": "log"}, "need the identity link"),
         ({"workers": 0}, "workers"),
     ],
 )

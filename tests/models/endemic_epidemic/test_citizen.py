@@ -102,6 +102,19 @@ def test_bootstraps_draw_with_the_fitted_dispersion(fit):
         assert abs(drawn.dispersion - fit.dispersion) < 4 * drawn.std_errors["dispersion"]
 
 
+def test_a_dispersion_on_its_bound_leaves_the_tests_of_the_poisson_fit():
+    rng = np.random.default_rng(2)
+    narrow = rng.binomial(2 * SERIES.values + 4, 0.5) // 2 + rng.binomial(20, 0.9, SERIES.shape)
+    fits = [ns.EndemicEpidemic.fit(narrow, GRAPH, family=name) for name in ("negbin", "poisson")]
+    assert fits[0].params["dispersion"] == 0
+    negbin, poisson = (
+        [ns.linearity_test(fit, form).adjusted_statistic for form in ("smooth", "threshold")]
+        + [*ns.check_fit(fit).pvalue[:3], *fit.std_errors[:3]]
+        for fit in fits
+    )
+    assert negbin == pytest.approx(poisson, rel=1e-3)
+
+
 def test_power_on_a_changing_graph():
     graph = {0: GRAPH, 70: ns.graphs.erdos_renyi(12, p=0.3, rng=2).with_nodes(GRAPH.nodes)}
     settings = {
