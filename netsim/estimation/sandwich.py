@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.estimation.solver import Derivatives, spectrum
+from netsim.estimation.solver import Derivatives, plainly_solved, spectrum
 
 _SINGULAR = 1e-13
 
@@ -34,7 +34,10 @@ class _Dense:
     """A whole H, with the methods of `netsim.estimation.arrow.Arrow`."""
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self._inverse, self.unknown = invert(matrix)
+        if (inverse := plainly_solved(matrix, np.eye(len(matrix)))) is not None:
+            self._inverse, self.unknown = inverse, np.zeros(len(matrix), bool)
+        else:
+            self._inverse, self.unknown = invert(matrix)
 
     def inverse_diagonal(self) -> np.ndarray:
         return self._inverse.diagonal()

@@ -1,7 +1,6 @@
 """Tests of a linear network autoregression against a nonlinear form, or a user's own term."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
@@ -14,7 +13,7 @@ from netsim._checks import Seed
 from netsim._types import Cov, FormName, Grid
 from netsim.errors import ConvergenceWarning, InputError, ModelWarning, warn
 from netsim.estimation.added import hotelling
-from netsim.inference import null_laws
+from netsim.inference import null_laws, small_samples
 from netsim.inference.alternatives import (
     WORDS,
     OwnTerm,
@@ -26,7 +25,6 @@ from netsim.inference.alternatives import (
 )
 from netsim.inference.bootstrap import parametric_bootstrap
 from netsim.inference.result import TestResult, monte_carlo_pvalue
-from netsim.labelled import advice
 from netsim.models.checks import complaints
 from netsim.models.families.copulas import Copula
 from netsim.models.fit import Fit, bare
@@ -34,8 +32,9 @@ from netsim.models.fitted import Fitted
 from netsim.models.recipe import fit_options
 
 Method: TypeAlias = Literal[
-    "f", "flip", "wild", "chi2", "davies", "bootstrap", "published_bootstrap", "parametric"
-]
+    "f", "flip", "wild", "simulated",
+    "chi2", "davies", "bootstrap", "published_bootstrap", "parametric",
+]  # fmt: skip
 Summary: TypeAlias = Literal["sup", "ave", "exp"]
 Projection: TypeAlias = Literal["hessian", "outer"]
 SUMMARIES, PROJECTIONS, _ALL = get_args(Summary), get_args(Projection), get_args(Method)
@@ -45,11 +44,10 @@ METHODS = {
 }
 ASYMPTOTIC = {"drift": "chi2", "smooth": "davies", "threshold": "bootstrap"}
 """The methods for long series, which were the first defaults."""
-_ADJUSTED = ("f", "flip", "wild")
-_DRAWN = ("flip", "wild", "bootstrap", "published_bootstrap", "parametric")
+_ADJUSTED = ("f", "flip", "wild", "simulated")
+_REFITTED = ("wild", "simulated", "parametric")
+_DRAWN = ("flip", "bootstrap", "published_bootstrap", *_REFITTED)
 _FAR_TAIL = 1 / 500
-_SHORT, _COMMON = 200, 0.1  # times, and the correlation between nodes: see `_needs_rebuilding`
-_CROWDED, _PERSISTENT, _DENSE = 5, 0.8, 2  # nodes a time, the lags' sum, and the mean count
 
 
 class _Profile:
@@ -146,9 +144,11 @@ def linearity_test(
         ``"f"`` (the F law) and ``"chi2"`` serve drift or one γ, and ``"davies"`` an LM that is
         smooth in γ. ``"flip"`` multiplies each time's score by ±1, and ``"bootstrap"`` by a normal
         number. ``"published_bootstrap"`` reproduces R's PNAR, whose draws are far too large.
-        ``"wild"`` rebuilds the series with flipped residuals and ``"parametric"`` simulates it;
-        both refit and retest. The default is f for drift and otherwise flip, with Davies' bound for
-        a smooth transition's far tail, and wild for a short series whose nodes share their noise.
+        Three refit and retest: ``"wild"`` rebuilds the series with flipped residuals,
+        ``"simulated"`` draws it with the residuals' dispersion and correlation, and
+        ``"parametric"`` with those that you give. The default is f for drift and otherwise flip,
+        with Davies' bound for a smooth transition's far tail. Where those would miss their level
+        on a short series, it is simulated for counts and wild for real values.
     delay : int
         The lag of the neighbour mean that drives the form.
     grid : int, values or "all"
@@ -160,8 +160,8 @@ def linearity_test(
     draws : int
         The number of flips or bootstrap draws.
     cov : {"robust", "classical"}, optional
-        The covariance of the scores, by default as in the fit. f, flip and wild are always robust,
-        so on asking for ``"classical"`` the defaults are chi2, davies and bootstrap.
+        The covariance of the scores, by default as in the fit. f, flip, wild and simulated are
+        always robust, so on asking for ``"classical"`` the defaults are chi2, davies and bootstrap.
     projection : {"hessian", "outer"}
         ``"outer"`` projects the scores with their outer product Σ_t s_t s_t′, as some of the
         paper's printed values do. Its defaults are those of ``"classical"``.
@@ -170,8 +170,8 @@ def linearity_test(
     copula, dispersion, stream, threads
         As in `parametric_bootstrap`.
     rng : int or Generator, optional
-        The source of randomness. Without it, flip and wild take a seed from the statistic, so the
-        same data give the same p-value.
+        The source of randomness. Without it, flip, wild and simulated take a seed from the
+        statistic, so the same data give the same p-value.
 
     Returns
     -------
@@ -222,7 +222,7 @@ def linearity_test(
         )
         found = {"method": method, "pvalue": result.pvalue, "draws": result.draws}
     elif method is None or method in _ADJUSTED:
-        found = _adjusted(tested, fitted, method, one, draws, rng)
+        found = _adjusted(tested, fitted, method, one, draws, stream, rng)
     else:
         found = _asymptotic(tested, method, statistic, draws, rng)
     if against == "drift":
@@ -231,7 +231,9 @@ def linearity_test(
         found |= {"gamma": gamma, "profile": (scores.grid, scores.statistics)}
     caveats: tuple[str, ...] = ()
     if _checks.flag("check", check) and _rules.defaults() > 1:
-        caveats = complaints(fitted) or tuple(_doubts(tested, fitted, found["method"]))
+        caveats = complaints(fitted)
+        if not caveats and found["method"] not in _REFITTED:
+            caveats = tuple(small_samples.doubts(fitted, tested.null.times, not one))
     for caveat in caveats:
         warn(caveat, ModelWarning)
     return LinearityResult(
@@ -263,7 +265,13 @@ def _asymptotic(
 
 
 def _adjusted(
-    tested: Tested, fit: Fitted, method: str | None, one: bool, draws: int, rng: Seed
+    tested: Tested,
+    fit: Fitted,
+    method: str | None,
+    one: bool,
+    draws: int,
+    stream: int | None,
+    rng: Seed,
 ) -> dict[str, Any]:
     """The p-value by a method that keeps its level on short and sparse series."""
     test, scores, statistic = tested.test, tested.adjusted, tested.adjusted_statistic()
@@ -271,7 +279,7 @@ def _adjusted(
     found: dict[str, Any] = {"adjusted_statistic": statistic}
     default = method is None
     if method is None:
-        method = "wild" if _needs_rebuilding(tested, fit) else "f" if one else "flip"
+        method = small_samples.refitting_method(fit, times) or ("f" if one else "flip")
     if method == "f":
         if len(scores.grid) > 1:
             raise InputError("method='f' holds for one gamma only, as in grid=[0.5]")
@@ -284,9 +292,14 @@ def _adjusted(
     # Four digits are the same on every processor, and in any order of the nodes.
     digits = int(f"{statistic:.3e}"[:5].replace(".", ""))
     generator = _checks.generator(digits if rng is None else rng)
-    if method == "wild":
-        pvalue, draws = null_laws.wild(
-            fit, lambda again: Tested(test, again).adjusted_statistic(), statistic, draws, generator
+    if method in _REFITTED:
+        drawn = (
+            null_laws.rebuilt(fit, draws, generator)
+            if method == "wild"
+            else null_laws.simulated(fit, stream, generator)
+        )
+        pvalue, draws = null_laws.among_refits(
+            fit, drawn, lambda again: Tested(test, again).adjusted_statistic(), statistic, draws
         )
     else:
         flips = partial(null_laws.signs, generator)
@@ -295,39 +308,6 @@ def _adjusted(
         simulated = [*map(test.summarise, null_laws.multiplied(whitened, flips, draws))]
         pvalue = monte_carlo_pvalue(statistic * (1 - 1e-4), np.concatenate(simulated))
     return found | {"method": method, "pvalue": float(pvalue), "draws": draws}
-
-
-def _needs_rebuilding(tested: Tested, fit: Fitted) -> bool:
-    """Whether the neighbour mean is nearly one short series, on which flips and the F law fail."""
-    return (
-        tested.null.times <= _SHORT
-        and not tested.test.counts
-        and null_laws.can_be_rebuilt(fit)
-        and null_laws.correlation(tested.null) >= _COMMON
-    )
-
-
-def _doubts(tested: Tested, fit: Fitted, method: str) -> Iterator[str]:
-    """Where simulations show that a test of a correct null misses its level."""
-    null, nodes = tested.null, len(fit.rows.labels)
-    if method in ("parametric", "wild") or null.times > _SHORT:
-        return
-    remedy = f"compare {advice.option('{}', method='parametric')}"
-    if null.fit.layout.per_node and nodes >= _CROWDED * null.times:
-        yield (
-            f"with coefficients for each of {nodes:,} nodes from {null.times} times, the test can "
-            f"reject twice as often as its level: {remedy}"
-        )
-    elif (
-        tested.test.counts
-        and fit.recipe.mean.persistence(null.coefficients) >= _PERSISTENT
-        and np.nanmean(fit.rows.response[:, :1000]) >= _DENSE
-        and null_laws.correlation(null) >= _COMMON
-    ):
-        yield (
-            "the nodes move as one short and persistent series, on which the test can miss its "
-            f"level: {remedy}, with a copula"
-        )
 
 
 def _robust_by_default(fit: Fitted) -> bool:
@@ -351,7 +331,7 @@ def _check_options(test: Test, fit: Fitted, method: str, one: bool) -> None:
     if test.outer and method in _ADJUSTED:
         raise InputError(f"method={method!r} does not hold with projection='outer': leave one out")
     if method == "wild" and not null_laws.can_be_rebuilt(fit):
-        raise InputError("method='wild' needs a mean that is linear in the lags: use 'parametric'")
+        raise InputError("method='wild' needs a mean that is linear in the lags: use 'simulated'")
 
 
 def _check_testable(fit: Fit, against: str | OwnTerm) -> None:

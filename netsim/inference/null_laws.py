@@ -1,22 +1,23 @@
 """What a score test's statistic is compared with: a bound, or draws."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from netsim.errors import InputError
-from netsim.estimation.added import Null
+from netsim.errors import ExplosionError, InputError
 from netsim.estimation.estimate import Estimate
-from netsim.estimation.rows import Block
 from netsim.graphs.panel import Panel
-from netsim.inference.result import monte_carlo_pvalue
+from netsim.models.families.copulas import GaussianCopula
 from netsim.models.fitted import Fitted
 
 _NUMBERS_AT_ONCE = 2**17
-_ENOUGH = 20  # draws that reach the statistic, after which the wild bootstrap stops
+_TRIES = 4  # series for each draw that is wanted
+_MOST_CORRELATED, _CLIP = 0.9, 4.0
 
 
 def davies(peak: float, profile: np.ndarray, df: int) -> float:
@@ -53,31 +54,49 @@ def can_be_rebuilt(fit: Fitted) -> bool:
     return fit.recipe.mean.static and fit.recipe.mean.response.name == "identity"
 
 
-def wild(
+def among_refits(
     fit: Fitted,
+    drawn: Iterator[np.ndarray],
     statistic: Callable[[Estimate], float],
     observed: float,
     draws: int,
-    rng: np.random.Generator,
 ) -> tuple[float, int]:
-    """The p-value among refits to rebuilt series, and the number of draws that it took.
+    """The p-value among refits to drawn series, and the number of draws that it took.
 
-    Once 20 draws have reached the statistic, p is 20 over the draws so far (Besag and Clifford,
-    1991). A draw that cannot be fitted or tested is left out.
+    Once a 25th of the draws have reached the statistic, p is their share of those so far (Besag and
+    Clifford, 1991). A series that cannot be fitted or tested is replaced, up to a point.
     """
-    inputs, found = fit.rows.inputs, []
-    for series in _rebuilt(fit, draws, rng):
+    inputs, enough, done, reached = fit.rows.inputs, math.ceil(draws / 25), 0, 0
+    for series in itertools.islice(drawn, _TRIES * draws):
         with suppress(InputError):
             again = fit.recipe.estimate(Panel(series, fit.times, inputs.graph), inputs)
-            found += [statistic(again)] * again.converged
-        if len(found) >= _ENOUGH and np.count_nonzero(np.array(found) >= observed) == _ENOUGH:
-            return _ENOUGH / len(found), len(found)
-    if not found:
-        raise InputError("no rebuilt series could be fitted and tested: use another method")
-    return monte_carlo_pvalue(observed, np.array(found)), len(found)
+            if again.converged:
+                done, reached = done + 1, reached + (statistic(again) >= observed * (1 - 1e-9))
+        if reached == enough:
+            return reached / done, done
+        if done == draws:
+            break
+    if not done:
+        raise InputError("no drawn series could be fitted and tested: use method='flip'")
+    return (1 + reached) / (1 + done), done
 
 
-def _rebuilt(fit: Fitted, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def simulated(fit: Fitted, stream: int | None, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Series from the fit, with the dispersion and the mean correlation of its residuals."""
+    noise: dict[str, Any] = {}
+    if hasattr(fit.model, "copula"):
+        rho = round(min(correlation(fit), _MOST_CORRELATED), 2)
+        copula = GaussianCopula(rho, coupling="inversion") if rho > 0 else None
+        noise = {"copula": copula, "dispersion": vars(fit.model)["dispersion"] or "auto"}
+    draw = fit.sampler(**noise, stream=stream)
+    while True:
+        try:
+            yield draw(rng)
+        except ExplosionError:
+            yield np.empty((0, 0))  # which no fit takes
+
+
+def rebuilt(fit: Fitted, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Series that follow the fitted mean, with each time's residuals kept or flipped in sign.
 
     The mean is linear, so only the change from the data is carried forward. A count's residual is
@@ -87,9 +106,9 @@ def _rebuilt(fit: Fitted, draws: int, rng: np.random.Generator) -> Iterator[np.n
     pairs = zip(mean.terms, estimate.regression.coefficients(estimate.theta), strict=True)
     lags = [(term, value) for term, value in pairs if term.lag]
     errors, means = np.nan_to_num(estimate.errors), np.nan_to_num(estimate.means)
-    batch = min(max(2**22 // rows.series.size, 1), 3 * _ENOUGH)
-    for first in range(0, draws, batch):
-        change = np.zeros((len(rows.series), min(batch, draws - first), errors.shape[1]))
+    batch = min(max(2**22 // rows.series.size, 1), 60, draws)
+    while True:
+        change = np.zeros((len(rows.series), batch, errors.shape[1]))
         for row, sign in enumerate(signs(rng, (len(errors), change.shape[1], 1))):
             time, noise = row + rows.first, sign * errors[row]
             graph = rows.inputs.graphs[time] if rows.inputs.graphs else rows.inputs.graph
@@ -108,17 +127,13 @@ def _rebuilt(fit: Fitted, draws: int, rng: np.random.Generator) -> Iterator[np.n
         yield from rows.series + change.swapaxes(0, 1)
 
 
-def correlation(null: Null) -> float:
-    """The mean correlation between two nodes' residuals at one time."""
-    together = alone = pairs = 0.0
-    for block, weights in null.blocks():
-        residual, rows = weights.residual, _rows(block)
-        squares, sums = np.vecdot(residual, residual), residual.sum(axis=1)
-        together += sums @ sums - squares.sum()
-        alone, pairs = alone + squares.sum(), pairs + (rows * (rows - 1)).sum()
-    return together / pairs / (alone / null.fit.rows.count) if pairs and alone else 0.0
-
-
-def _rows(block: Block) -> np.ndarray:
-    times, nodes = block.response.shape
-    return np.full(times, nodes) if block.kept is None else block.kept.sum(axis=1)
+def correlation(fit: Fitted) -> float:
+    """The mean correlation between two nodes' residuals at one time, Pearson's for counts."""
+    residuals, kept = fit.estimate.errors, fit.rows.kept
+    if fit.recipe.model.counts:  # clipped, or one case at a mean near 0 would outweigh the rest
+        residuals = (residuals / np.sqrt(np.maximum(fit.estimate.means, 1e-12))).clip(-_CLIP, _CLIP)
+    rows = np.full(len(residuals), residuals.shape[1]) if kept is None else kept.sum(axis=1)
+    residuals = residuals if kept is None else np.where(kept, residuals, 0)
+    alone, pairs = np.vdot(residuals, residuals), rows @ (rows - 1)
+    together = np.square(residuals.sum(axis=1)).sum() - alone
+    return float(together / pairs / (alone / rows.sum())) if pairs and alone else 0.0

@@ -10,7 +10,7 @@ from netsim.models.fitted import Fitted
 
 _FEW_MEMORIES, _LONG = 15, 200
 _COMMON = 0.5
-_FEW_DOF = 3
+_FEW_DOF, _FEW_ROWS = 3, 500
 
 
 def rescaled(fit: Fitted) -> str | None:
@@ -65,6 +65,8 @@ def _shortfalls(fit: Fitted) -> Iterator[str]:
     if len(few := shared[estimate.wald.dof[shared] < _FEW_DOF]):
         names = ", ".join(estimate.regression.names[j] for j in few)
         yield f"Only a few times or events bear on {names}: the intervals may miss their level."
+    if not fit.recipe.mean.static and rows.count <= _FEW_ROWS:
+        yield f"A curved mean rests on only {rows.count} rows: the intervals may cover less."
     persistence = fit.recipe.mean.persistence(estimate.regression.coefficients(estimate.theta))
     times = len(rows.response)
     if times < _LONG and times * (1 - persistence) < _FEW_MEMORIES and _common_share(fit) > _COMMON:

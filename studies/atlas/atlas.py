@@ -27,18 +27,19 @@ FITS = {
 # GNAR has no intercept to drift, and the softplus response has no linearity tests.
 UNTESTED = {"gnar": ["drift"], "ngnar": list(cells.FORMS)}
 DRAWS = 19  # the fewest that give an exact level of 0.05, for tests that refit every draw
+BY_NODE = "by_node", 20
 
 
 def study(row: Any, defaults: int) -> ns.Study:
     """That of one row of the grid."""
     fit = {"model": row.model} | FITS.get(row.model, {})
-    refits = {"draws": DRAWS} if row.model in ("nar", "gnar") and row.dependent else {}
+    wild = row.model in ("nar", "gnar") and row.dependent
+    simulated = (row.sparse and row.nodes * row.times <= 2000) or (row.model, row.times) == BY_NODE
+    refits = {"draws": DRAWS} if wild or simulated else {}
     tests = {form: ns.analyses.Linearity(form, **fit, **refits) for form in cells.FORMS}
     analyses = {
         name: test for name, test in tests.items() if name not in UNTESTED.get(row.model, ())
     }
-    if refits and row.model == "gnar":  # too dear, and NAR's cell has the same test
-        analyses = {}
     analyses["wald"] = ns.analyses.Fit(**fit)
     for function in (cells.bands, cells.checks):
         analyses[function.__name__] = {

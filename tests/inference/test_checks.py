@@ -139,9 +139,9 @@ def test_a_level_that_is_known_to_be_missed_is_warned_of(
     monkeypatch.setattr("netsim.inference.linearity.complaints", lambda fit: ())
     graph = ns.graphs.erdos_renyi(nodes, p=0.2, rng=1)
     fit = ns.PNAR.fit(ns.PNAR(**LINEAR | changes).simulate(graph, 30, rng=1), graph, **options)
-    with pytest.warns(ns.ModelWarning, match=f"{said}.*method='parametric'"):
+    with pytest.warns(ns.ModelWarning, match=f"{said}.*method='simulated'"):
         ns.linearity_test(fit, "drift")
-    assert not ns.linearity_test(fit, "drift", method="parametric", draws=3, rng=1).caveats
+    assert not ns.linearity_test(fit, "drift", method="simulated", draws=3, rng=1).caveats
 
 
 def test_power_warns_once():

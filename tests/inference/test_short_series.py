@@ -2,6 +2,7 @@
 
 import importlib.util
 import shutil
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +135,7 @@ def test_a_rebuilt_series_has_the_residuals_of_the_fit_with_a_sign_for_each_time
     y = common_noise(GRAPH, 12, rng := np.random.default_rng(1))
     fit = ns.NAR.fit(y, GRAPH, lags=2)
     intercept, *slopes = fit.params
-    for series in null_laws._rebuilt(bare(fit), 3, rng):
+    for series in islice(null_laws.rebuilt(bare(fit), 3, rng), 3):
         x = series @ weights_of(GRAPH).T
         mean = intercept + np.tensordot(slopes, [x[1:-1], x[:-2], series[1:-1], series[:-2]], 1)
         ratio = (series[2:] - mean) / fit.residuals.values
@@ -148,6 +149,30 @@ def test_shared_noise_brings_the_wild_bootstrap():
     test = ns.linearity_test(shared, "drift")
     assert (test.method, ns.linearity_test(own, "drift").method) == ("wild", "f")
     assert test.pvalue == ns.linearity_test(shared, "drift").pvalue
+
+
+def test_few_events_and_short_series_by_node_bring_a_method_that_refits():
+    few, many = (ns.PNAR.fit(SPARSE.simulate(GRAPH, steps, rng=2), GRAPH) for steps in (12, 200))
+    assert few.series.sum() < 200 < many.series.sum()
+    test = ns.linearity_test(few, "drift", draws=49)
+    assert (test.method, ns.linearity_test(many, "drift").method) == ("simulated", "f")
+    assert test.pvalue == ns.linearity_test(few, "drift", draws=49).pvalue
+    assert test.pvalue == (2 / test.draws if test.draws < 49 else pytest.approx(0.03, abs=0.011))
+    y = JOINED.simulate(GRAPH, 20, rng=1)
+    by_node = (model.fit(y, GRAPH, per_node="intercept") for model in (ns.PNAR, ns.NAR))
+    methods = [ns.linearity_test(fit, "drift", draws=9).method for fit in by_node]
+    assert methods == ["simulated", "wild"]
+
+
+@pytest.mark.slow
+def test_simulating_keeps_the_size_with_few_events_where_flips_do_not():
+    graph = ns.graphs.erdos_renyi(25, p=0.16, rng=1)
+    model = ns.PNAR(intercept=0.06, network=0.3, ar=0.35, copula=ns.GaussianCopula(0.5))
+    tests = {str(m): ns.analyses.Linearity("smooth", method=m, draws=19) for m in (None, "flip")}
+    study = ns.Study(graph=graph, model=model, steps=15, analyses=tests, replications=1500)
+    results = study.run(workers=1).dropna("replicate")
+    assert_size(results["None_pvalue"].values)
+    assert (results.flip_pvalue <= 0.05).mean() > 0.05 + 3.3 * np.sqrt(0.0475 / 1400)
 
 
 @pytest.mark.slow
