@@ -23,6 +23,7 @@ from netsim.estimation.losses import NegativeBinomial, Poisson, Squares
 from netsim.estimation.regression import Weights
 from netsim.estimation.rows import Block, Rows
 from netsim.estimation.sandwich import factored
+from netsim.kernels.added_sums import fill_crossed
 
 _SINGULAR = 1e-13
 _SINGULAR_IN_MODEL = 1e-10
@@ -68,7 +69,7 @@ class Null:
         self.coefficients = fit.regression.coefficients(fit.theta)
         self.rows: Rows = fit.regression.mean.tested(fit.rows, self.coefficients)
         """Those whose first stage is the neighbour mean x."""
-        kept, self.hessian = fit.rows.kept, factored(self.at.hessian)
+        kept, self.hessian = fit.rows.kept, fit.factors
         self.times = len(self.at.scores) if kept is None else int(kept.any(axis=1).sum())
         """How many have a row. It is the test's sample size."""
 
@@ -103,15 +104,15 @@ class Null:
 
     def crossed(self, block: Block, weights: Weights, added: np.ndarray) -> np.ndarray:
         """(k, time, m): each time's part of H21."""
-        layout, weighted = self.fit.layout, weights.curvature * added
-        cross = np.vecdot(weighted[:, :, None], block.columns.swapaxes(0, 1))
+        layout, cross = self.fit.layout, np.empty((*added.shape[:2], len(block.columns)))
+        fill_crossed(np.ascontiguousarray(added), weights.curvature, block.columns, cross)
         if len(block.columns) < len(layout.terms):
             own = 0 * cross[..., 0] if weights.own is None else np.vecdot(added, weights.own[2])
             cross = np.dstack([cross, own])
         if layout.per_node:
             cross = cross[..., layout.owners]
             for term in np.flatnonzero(layout.own):
-                cross[..., layout.places[term]] = weighted * block.columns[term]
+                cross[..., layout.places[term]] = added * (weights.curvature * block.columns[term])
         return cross
 
     def sums(self, added: Added, *, own: bool = False, expected: bool = False) -> Sums:
@@ -191,7 +192,7 @@ class Null:
 
 def hotelling(statistic: Any, terms: int, times: int) -> Any:
     """The tail of F(k, n - k) at (n - k) / k · LM / (n - LM), for k terms and n times."""
-    return special.betainc((times - terms) / 2, terms / 2, np.clip(1 - statistic / times, 0, 1))
+    return special.betainc((times - terms) / 2, terms / 2, np.maximum(1 - statistic / times, 0))
 
 
 def _squares(scores: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from netsim.estimation.halves import biased, half_panel
 from netsim.estimation.jackknife import Influence, jackknife
 from netsim.estimation.losses import Loss
 from netsim.estimation.regression import Regression
-from netsim.estimation.sandwich import Covariance
+from netsim.estimation.sandwich import Covariance, factored
 from netsim.estimation.solver import Derivatives, Solution
 
 
@@ -69,6 +69,11 @@ class Estimate:
         self.estimator, self.robust, self.adjust, self._doubt = estimator, robust, adjust, doubt
         student = estimator.small_sample and not robust
         self._dof = self.rows.count - len(self.theta) if student else np.inf
+
+    @cached_property
+    def factors(self) -> Any:
+        """H, ready to solve with."""
+        return factored(self.derivatives.hessian)
 
     @cached_property
     def covariance(self) -> Covariance:

@@ -8,7 +8,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from netsim import _memory
 
-BLOCK_ROWS = 2**15
+BLOCK_ROWS = 2**16
 """Few enough for a block to stay in cache between kernels."""
 _HUGE = 2**26  # half a gigabyte of floats
 

@@ -49,6 +49,21 @@ def add_drift_sums(
 
 
 @vector_kernel
+def fill_crossed(added: Floats, curvature: Floats, columns: Floats, out: Floats) -> None:
+    """Write Σ_i w h D to ``out`` (added term, time, column)."""
+    times, nodes = curvature.shape
+    for t in range(times):
+        w = curvature[t]
+        for k in range(len(added)):
+            h = added[k, t]
+            for a in range(len(columns)):
+                column, total = columns[a, t], 0.0
+                for i in range(nodes):
+                    total += w[i] * h[i] * column[i]
+                out[k, t, a] = total
+
+
+@vector_kernel
 def fill_running(residual: Floats, kept: Any, past: Floats, factor: Floats) -> None:
     """Multiply ``factor`` (time, node) by each node's past, centred over the kept rows.
 

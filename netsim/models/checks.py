@@ -69,6 +69,7 @@ class _Evidence:
             # A projected score holds at any consistent estimate, so the loss's will do.
             estimate = copy.copy(estimate)
             estimate.derivatives = estimate.regression.derivatives(estimate.theta)
+            vars(estimate).pop("factors", None)
         self.null = Null(estimate, fit.recipe.model.counts)
         rows, terms = self.null.rows, estimate.layout.terms
         stages = range(1 + any(fit.recipe.mean.stages))
