@@ -32,7 +32,7 @@ class _Against(click.Choice[str]):
 @click.option(
     "--method",
     type=click.Choice(METHODS["smooth"]),
-    help="By default f for drift, and otherwise flip.",
+    help="By default f for drift and otherwise flip, or one that refits where those miss.",
 )
 @options.delay
 @click.option("--grid", help="A number of points, values such as 0.5,1.0, or all.  [default: 100]")
