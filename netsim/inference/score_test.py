@@ -16,8 +16,10 @@ from netsim.kernels.added_sums import add_drift_sums
 from netsim.kernels.gated_sums import GROUP, add_binned_sums, add_smooth_sums, fill_bins
 from netsim.models.means.grids import past_rounding
 
-Gate: TypeAlias = Callable[[int, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
-"""``gate(power, features, kept)`` sums features (feature, time, node) times a power of the gate:
+Features: TypeAlias = list[tuple[np.ndarray, Any]]
+"""Each is the product of its pair (time, node)."""
+Gate: TypeAlias = Callable[[int, Features, int], tuple[np.ndarray, np.ndarray]]
+"""``gate(power, features, kept)`` sums features times a power of the gate:
 the first ``kept`` by time (time, kept, γ), and all of them whole (feature, γ)."""
 
 
@@ -79,8 +81,8 @@ def _threshold(edges: np.ndarray, x: np.ndarray) -> Gate:
     bins = np.empty(x.shape, np.int64)
     fill_bins(x.ravel(), edges, bins.ravel())
 
-    def gate(_: int, features: np.ndarray, kept: int) -> Any:
-        add_binned_sums(bins, features, *(sums := _zeros(features, kept, len(edges))))
+    def gate(_: int, features: Features, kept: int) -> Any:
+        sums = _by_group(partial(add_binned_sums, bins), features, kept, len(edges))
         return [part.cumsum(axis=-1) for part in sums]
 
     return gate
@@ -94,12 +96,10 @@ def _smooth(grid: np.ndarray, x: np.ndarray) -> Gate:
     spacing = (grid[-1] - grid[0]) / max(len(grid) - 1, 1)
     even = (abs(grid[0] + spacing * np.arange(len(grid)) - grid) <= 1e-13 * grid).all()
 
-    def sums(features: np.ndarray, kept: int, points: int, *gates: Any) -> Any:
-        (polynomial, first, step), found = gates, _zeros(features, kept, points)
-        add_smooth_sums(q, features, polynomial, first, step, *found)
-        return found
+    def sums(features: Features, kept: int, points: int, *gates: Any) -> Any:
+        return _by_group(partial(add_smooth_sums, q, *gates), features, kept, points)
 
-    def gate(power: int, features: np.ndarray, kept: int) -> Any:
+    def gate(power: int, features: Features, kept: int) -> Any:
         steepest, half = power * grid[-1], (high - low) / 2
         degree = 2 * math.ceil(math.sqrt(14 * min(steepest * half, 1e6)) + 3)
         # Their error is relative to the largest gate, so the typical one must not be far below.
@@ -130,8 +130,20 @@ def _chebyshev(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.cos(angles), transform
 
 
-def _zeros(features: np.ndarray, kept: int, points: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros((features.shape[1], kept, points)), np.zeros((len(features), points))
+def _by_group(
+    add: Callable[..., None], features: Features, kept: int, points: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sums of a kernel that takes whole groups, which the last feature fills up."""
+    shape, count = features[0][0].shape, len(features)
+    by_time, totals = np.zeros((shape[0], kept, points)), np.zeros((count + GROUP, points))
+    left, right = (
+        [np.require(v, float, "CW") if np.ndim(v) else np.full(shape, v) for v in side]
+        for side in zip(*features, strict=True)
+    )
+    for f in range(0, count, GROUP):
+        groups = ((*side[f:], *side[-1:] * GROUP)[:GROUP] for side in (left, right))
+        add(*groups, f, by_time, totals)
+    return by_time, totals[:count]
 
 
 def _gated_sums(
@@ -153,23 +165,23 @@ def _gated_sums(
         if not scores:
             require_room(null, k, points)
         weighted, first = [weights.curvature * g for g in gated], 0 if expected else k
-        pairs: list[tuple[Any, Any]] = [(weights.residual, g) for g in gated[:first]]
+        pairs: Features = [(weights.residual, g) for g in gated[:first]]
         for g, wg in zip(gated, weighted, strict=True):
             pairs += [(wg, column) for column in block.columns]
             if len(block.columns) < terms:
                 pairs.append((g, 0.0 if weights.own is None else weights.own[2]))
-        by_time, cross = gate(1, _products(pairs), first)
+        by_time, cross = gate(1, pairs, first)
         scores.append(by_time)
-        parts: list[Any] = [cross[first : first + k * terms], 0.0, 0.0, 0.0]
+        parts: list[Any] = [cross[first:], 0.0, 0.0, 0.0]
         if layout.per_node:  # the same kernel keeps sums by node, once the axes are swapped
             pairs = [(wg.T, block.columns[j].T) for wg in weighted for j in layout.own.nonzero()[0]]
-            parts[1] = gate_on(x.T)(1, _products(pairs), len(pairs))[0]
+            parts[1] = gate_on(x.T)(1, pairs, len(pairs))[0]
         if own or expected:
             pairs = [(wg, g) for wg in weighted for g in gated]
-            parts[2] = gate(2, _products(pairs), 0)[1][: k * k]
+            parts[2] = gate(2, pairs, 0)[1]
         if expected:
             pairs = [(weights.residual, np.square(g * g)) for g in gated]
-            parts[3] = gate(4, _products(pairs), 0)[1][:k]
+            parts[3] = gate(4, pairs, 0)[1]
         totals = [total + part for total, part in zip(totals, parts, strict=True)]
     shared, by_node, squares, fourth = map(np.transpose, totals)
     cross = shared.reshape(points, k, terms)[:, :, layout.owners]
@@ -191,12 +203,3 @@ def require_room(null: Null, terms: int, points: int) -> None:
         )
     size = len(null.at.scores) + null.fit.layout.size
     _memory.require(48 * size * terms * points, f"a grid of {points:,} points")
-
-
-def _products(pairs: list[tuple[Any, Any]]) -> np.ndarray:
-    """Features for a kernel, which takes whole groups."""
-    features = np.empty((-(-len(pairs) // GROUP) * GROUP, *pairs[0][0].shape))
-    features[len(pairs) :] = 0
-    for feature, pair in zip(features, pairs, strict=False):
-        np.multiply(*pair, out=feature)
-    return features

@@ -1,8 +1,10 @@
-"""Σ_i gate(x; γ) f over a whole grid of γ, for features f with the axes (feature, time, node).
+"""Σ_i gate(x; γ) f over a whole grid of γ, for a group of features f = left × right (time, node).
 
-The first features are kept by time in ``by_time`` (time, feature, γ). Every feature is added,
-over all times, to ``totals`` (feature, γ).
+The group's features are numbered from ``f``. The first of all features are kept by time in
+``by_time`` (time, feature, γ). Every one is added, over all times, to ``totals`` (feature, γ).
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from netsim.kernels.jit import Floats, Integers, inline, kernel
 from netsim.kernels.lanes import load, spread, store, total
 
 GROUP = 4
+Group: TypeAlias = tuple[Floats, Floats, Floats, Floats]
 _TILE = 520  # rows of 512 floats would compete for the same places in the cache
 _THIS, _THEN, _RATIO, _ROWS = range(GROUP, GROUP + 4)  # the rows of work after a group's
 _WIDTH = 4
@@ -20,70 +23,65 @@ _FAINT = 1e-100  # gates are cut here before they become denormal numbers, which
 @kernel
 def add_smooth_sums(
     q: Floats,
-    features: Floats,
     polynomial: bool,
     first: float,
     spacing: float,
+    left: Group,
+    right: Group,
+    f: int,
     by_time: Floats,
     totals: Floats,
 ) -> None:
     """For gates of q = x² that follow g[j + 2] = ratio g[j + 1] - back g[j].
 
     They are exp(-(first + j spacing) q), or else Chebyshev's polynomials of (q - first) spacing.
-    The features come in whole groups of four, and two gates go at once, so that each number loaded
-    serves several sums.
+    Two gates go at once, so that each number loaded serves several sums.
     """
-    (count, times, nodes), points = features.shape, totals.shape[1]
+    (times, nodes), points = q.shape, totals.shape[1]
     work, sums = np.zeros((_ROWS, _TILE)), np.zeros((GROUP, points + 1))
     this, then, ratio = work[_THIS], work[_THEN], work[_RATIO]
     for t in range(times):
         for low in range(0, nodes, _TILE):
             tile = q[t][low : low + _TILE]
-            for f in range(0, count, GROUP):
-                size, faint = _gather(tile, features, f, t, low, not polynomial, work), False
-                if polynomial:
-                    for i in range(size):
-                        place = (ratio[i] - first) * spacing
-                        this[i], then[i], ratio[i] = 1.0, place, 2 * place
-                else:
-                    for i in range(size):
-                        faint |= (first + spacing * points) * ratio[i] > 200
-                        this[i], ratio[i] = exp(-first * ratio[i]), exp(-spacing * ratio[i])
-                        then[i] = this[i] * ratio[i]
-                padded = -(-size // _WIDTH) * _WIDTH
-                for i in range(size, padded):
-                    this[i] = then[i] = 0.0
-                for g in range(0, points, 2):
-                    for i in range(padded if faint else 0):
-                        this[i] = this[i] if this[i] > _FAINT else 0.0
-                        then[i] = then[i] if then[i] > _FAINT else 0.0
-                    _two_gates(work, 1.0 if polynomial else 0.0, padded, sums, g)
-                for member in range(GROUP):
+            size, faint = tile.size, False
+            for member in range(GROUP):
+                a, b, feature = left[member][t][low:], right[member][t][low:], work[member]
+                for i in range(size):
+                    feature[i] = a[i] * b[i]
+            if polynomial:
+                for i in range(size):
+                    place = (tile[i] - first) * spacing
+                    this[i], then[i], ratio[i] = 1.0, place, 2 * place
+            else:
+                size = _without_zeros(tile, work)
+                for i in range(size):
+                    faint |= (first + spacing * points) * ratio[i] > 200
+                    this[i], ratio[i] = exp(-first * ratio[i]), exp(-spacing * ratio[i])
+                    then[i] = this[i] * ratio[i]
+            padded = -(-size // _WIDTH) * _WIDTH
+            for i in range(size, padded):
+                this[i] = then[i] = 0.0
+            for g in range(0, points, 2):
+                for i in range(padded if faint else 0):
+                    this[i] = this[i] if this[i] > _FAINT else 0.0
+                    then[i] = then[i] if then[i] > _FAINT else 0.0
+                _two_gates(work, 1.0 if polynomial else 0.0, padded, sums, g)
+            for member in range(GROUP):
+                for g in range(points):
+                    totals[f + member, g] += sums[member, g]
+                if f + member < by_time.shape[1]:
                     for g in range(points):
-                        totals[f + member, g] += sums[member, g]
-                    if f + member < by_time.shape[1]:
-                        for g in range(points):
-                            by_time[t, f + member, g] += sums[member, g]
+                        by_time[t, f + member, g] += sums[member, g]
 
 
 @inline
-def _gather(
-    tile: Floats, features: Floats, f: int, t: int, low: int, sparing: bool, work: Floats
-) -> int:
-    """Copy a group, and q in place of the ratio. ``sparing`` leaves out the cells that add 0."""
-    a, b = features[f, t][low:], features[f + 1, t][low:]
-    c, d = features[f + 2, t][low:], features[f + 3, t][low:]
-    if not sparing:
-        for i in range(tile.size):
-            work[0, i], work[1, i], work[2, i], work[3, i] = a[i], b[i], c[i], d[i]
-            work[_RATIO, i] = tile[i]
-        return tile.size
+def _without_zeros(tile: Floats, work: Floats) -> int:
+    """Pack the cells that add something, with q in place of the ratio, and count them."""
     size = 0
     for i in range(tile.size):
-        j = np.uint64(size)
-        work[0, j], work[1, j], work[2, j], work[3, j] = a[i], b[i], c[i], d[i]
-        work[_RATIO, j] = tile[i]
-        size += (a[i] != 0) | (b[i] != 0) | (c[i] != 0) | (d[i] != 0)
+        j, a, b, c, d = np.uint64(size), work[0, i], work[1, i], work[2, i], work[3, i]
+        work[0, j], work[1, j], work[2, j], work[3, j], work[_RATIO, j] = a, b, c, d, tile[i]
+        size += (a != 0) | (b != 0) | (c != 0) | (d != 0)
     return size
 
 
@@ -119,16 +117,18 @@ def fill_bins(x: Floats, edges: Floats, bins: Integers) -> None:
 
 
 @kernel
-def add_binned_sums(bins: Integers, features: Floats, by_time: Floats, totals: Floats) -> None:
+def add_binned_sums(
+    bins: Integers, left: Group, right: Group, f: int, by_time: Floats, totals: Floats
+) -> None:
     """Add each row to its bin, if the grid has it. Cumulative sums then give the gate x ≤ γ."""
-    (count, times, nodes), points = features.shape, totals.shape[1]
-    for f in range(0, count, GROUP):
-        last = f + GROUP if f + GROUP < by_time.shape[1] else by_time.shape[1]
-        for t in range(times):
-            for i in range(nodes):
-                place = bins[t, i]
-                if place < points:
-                    for member in range(GROUP):
-                        totals[f + member, place] += features[f + member, t, i]
-                    for kept in range(f, last):
-                        by_time[t, kept, place] += features[kept, t, i]
+    (times, nodes), points = bins.shape, np.uint64(totals.shape[1])
+    (a, b, c, d), (p, q, r, s), kept = left, right, by_time.shape[1] - f
+    for t in range(times):
+        for i in range(nodes):
+            place = np.uint64(bins[t, i])
+            if place < points:
+                group = a[t, i] * p[t, i], b[t, i] * q[t, i], c[t, i] * r[t, i], d[t, i] * s[t, i]
+                for member in range(GROUP):
+                    totals[f + member, place] += group[member]
+                    if member < kept:
+                        by_time[t, f + member, place] += group[member]
