@@ -21,6 +21,7 @@ def reproduce():
     return module
 
 
+@pytest.mark.slow
 def test_the_readme_study_gives_its_row_of_table_s1():
     """Power moves with the graph drawn, so it is judged on five, with the spreads in the docs."""
     study = ns.Study.from_toml(STUDIES / "size_and_power.toml")
@@ -33,6 +34,7 @@ def test_the_readme_study_gives_its_row_of_table_s1():
         assert abs(ours - printed) < 3.3 * np.sqrt(noise + (1 + 1 / 5) * spread**2)
 
 
+@pytest.mark.slow
 def test_the_linear_start_gives_the_power_of_table_1():
     """Without the series' first, linear row, this cell's power is 0.45."""
     study = ns.Study.from_toml(STUDIES / "published" / "table_1.toml")

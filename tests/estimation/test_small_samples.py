@@ -116,6 +116,7 @@ WIDE = ns.graphs.erdos_renyi(30, p=0.12, rng=1)
 GNAR = ns.GNAR(ar=0.2, network=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "steps", "options", "runs"),
     [

@@ -97,6 +97,7 @@ def assert_mended(check, kind, series, options):
     assert ns.check_fit(eval(call, names)).pvalue.get(check, 1) > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "steps", "options"),
     [

@@ -125,6 +125,7 @@ def assert_size_near_five_percent(values):
     assert abs(np.mean(np.less_equal(values, 0.05)) - 0.05) < 3.3 * np.sqrt(0.0475 / len(values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("against", ["smooth", "threshold"])
 def test_the_bootstrap_keeps_its_size(against):
     assert_size_near_five_percent(
@@ -132,6 +133,7 @@ def test_the_bootstrap_keeps_its_size(against):
     )
 
 
+@pytest.mark.slow
 def test_the_bootstrap_keeps_its_size_when_a_coefficient_is_on_its_bound():
     fits, values = pvalues(2, 700, "smooth", method="bootstrap", draws=99, grid=20)
     bound = np.array([bool(fit.binding) for fit in fits])
@@ -139,6 +141,7 @@ def test_the_bootstrap_keeps_its_size_when_a_coefficient_is_on_its_bound():
     assert_size_near_five_percent(np.array(values)[bound])
 
 
+@pytest.mark.slow
 def test_the_raw_score_loses_its_size_when_a_coefficient_is_on_its_bound():
     fits, values = pvalues(2, 300, "smooth", method="chi2", grid=[0.2])
     raw = [

@@ -251,6 +251,7 @@ def test_bad_series_are_named(call, message):
         call(lattice(5))
 
 
+@pytest.mark.slow
 def test_bootstrap_draws_undo_most_of_the_bias():
     """The estimates' sd is under 0.2, so the mean of 300 has an error of about 0.01."""
     graph, rng = lattice(5), np.random.default_rng(1)

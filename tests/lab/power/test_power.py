@@ -132,6 +132,7 @@ def test_the_last_digits_of_a_fit_do_not_change_the_model_that_is_simulated(mode
     assert matched_model(one, None, None, None) == matched_model(other, None, None, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("linear", [COUNTS, REALS])
 def test_the_noncentrality_is_what_the_statistic_gains_in_a_step(linear):
     model, steps = linear.replace(nonlinear=ns.InterceptDrift(gamma=0.8)), 200_000

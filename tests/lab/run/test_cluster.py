@@ -318,6 +318,7 @@ def test_a_cluster_whose_last_worker_has_left_says_so(cluster, client, long_file
     assert all("has no workers" in each and "submit more" in each for each in said)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there():
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         closed.bind(("127.0.0.1", 0))

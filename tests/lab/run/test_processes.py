@@ -89,6 +89,7 @@ def test_a_killed_run_ends_its_workers_and_resumes_in_one_process(long_run, comp
     assert_same(resumed, run(long_run.study))
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_number(long_run):
     long_run.workers[0].kill()
     long_run.hurry()
@@ -156,6 +157,7 @@ print("done:", int(results.spread_status.sum()), ns.__file__)
 """
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_runs_from_a_read_only_install_with_no_home(tmp_path):
     # A file where each folder for a cache should be, since permissions do not stop root.
     install, blocked = tmp_path / "install", tmp_path / "file"
@@ -178,6 +180,7 @@ def test_a_script_without_a_guard_runs_from_a_read_only_install_with_no_home(tmp
     assert (ran.stdout, ran.stderr) == (f"done: 10 {install}/netsim/__init__.py\n", "")
 
 
+@pytest.mark.slow
 def test_a_notebook_sends_its_own_function_to_workers(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", ROOT)
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(SCRIPT)])
