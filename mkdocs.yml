@@ -31,7 +31,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
+  - Start: index.md
   - Tutorials: [study-a-test.md, analyse-my-counts.md, first-forecast.md]
   - Your data:
       - input-files.md
