@@ -46,7 +46,8 @@ class LongRun:
             return len(set(self._calls.read_text().split())) == 2 and self.stored() > 0
 
         wait_for(busy)
-        self.workers = self.process.children(recursive=True)
+        children = self.process.children(recursive=True)  # from Python 3.14, a resource tracker too
+        self.workers = [child for child in children if "netsim.lab.worker" in child.cmdline()]
         assert len(self.workers) == 2
 
     def stored(self):
