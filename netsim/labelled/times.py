@@ -265,7 +265,7 @@ def _calendar_step(days: pd.DatetimeIndex) -> tuple[Any, np.ndarray]:
         open_on[:] = True
     if 1 < open_on.sum() < 7:  # working days, whichever they are
         dates = days.to_numpy("M8[D]")
-        steps = np.busday_count(dates[:-1], dates[1:], weekmask=open_on)
+        steps = np.busday_count(dates[:-1], dates[1:], weekmask=open_on.tolist())
         if open_on.tolist() == [True] * 5 + [False] * 2 and gaps.min() == 1:
             return "B", steps
         if steps.sum() < 1.25 * len(steps):
