@@ -121,8 +121,10 @@ def score_statistic(
 def copula_vectors(copula, nodes, size, rng):
     """Whole vectors U, through a dense Cholesky factor."""
     if isinstance(copula, ns.ClaytonCopula):
-        frailty = rng.gamma(1 / copula.theta, size=(size, 1))
-        return (1 + rng.exponential(size=(size, nodes)) / frailty) ** (-1 / copula.theta)
+        # In logarithms, since a strong copula's frailty underflows.
+        log_frailty = stats.loggamma.rvs(1 / copula.theta, size=(size, 1), random_state=rng)
+        ratio = np.log(rng.exponential(size=(size, nodes))) - log_frailty
+        return np.exp(-np.logaddexp(0, ratio) / copula.theta)
     gaps = np.abs(np.subtract.outer(np.arange(nodes), np.arange(nodes)))
     if isinstance(copula.rho, float):
         correlation = copula.rho ** (gaps if copula.structure == "toeplitz" else gaps > 0)
