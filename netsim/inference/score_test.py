@@ -137,7 +137,7 @@ def _by_group(
     shape, count = features[0][0].shape, len(features)
     by_time, totals = np.zeros((shape[0], kept, points)), np.zeros((count + GROUP, points))
     left, right = (
-        [np.require(v, float, "CW") if np.ndim(v) else np.full(shape, v) for v in side]
+        [np.require(v, float, ["C", "W"]) if np.ndim(v) else np.full(shape, v) for v in side]
         for side in zip(*features, strict=True)
     )
     for f in range(0, count, GROUP):

@@ -119,7 +119,9 @@ def test_baselines_that_are_fitted_once_see_no_later_row(name):
 def test_a_node_that_had_no_case_leaves_baselines_finite():
     series = SERIES.to_numpy().copy()
     series[:-1, 0], series[-1, 0] = 0, 2
-    assert np.isfinite(ns.backtest(series, GRAPH, "pnar").scores[["rps", "dss", "wis"]]).all(axis=None)
+    assert np.isfinite(ns.backtest(series, GRAPH, "pnar").scores[["rps", "dss", "wis"]]).all(
+        axis=None
+    )
 
 
 def test_the_table_for_hubs():
