@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from netsim.kernels.jit import inline
@@ -40,15 +41,27 @@ fma: Any = intrinsic(_fused)
 """left × right + added, rounded once on every processor."""
 
 
+def _horner(_: Any, coefficients: Any, x: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, *rest = cgutils.unpack_tuple(builder, values[0])
+        for coefficient in rest:
+            total = builder.fadd(builder.fmul(total, values[1]), coefficient)
+        return total
+
+    return types.float64(coefficients, types.float64), emit
+
+
+_polynomial: Any = intrinsic(_horner)
+"""Highest power first. It is written out, as an inner loop keeps its caller's from vectorising."""
+
+
 @inline
 def log(x: float) -> float:
     """The logarithm of a finite x ≥ 1e-307. Anything else gives a meaningless number."""
     power = (bits_of(x) - _SQRT_HALF_BITS) & (-1 << 52)
     mantissa = _float_of(bits_of(x) - power)
     s = (mantissa - 1) / (mantissa + 1)
-    series = 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * (s * s) + coefficient
+    series = _polynomial(_ATANH_SERIES, s * s)
     return 2 * s * series + float(np.int32(np.uint64(power) >> np.uint64(32))) * (
         math.log(2) / 2**20
     )
@@ -67,8 +80,6 @@ def exp(x: float) -> float:
     bounded = min(x, 709.0) if x > -708 else -708.0
     power = np.floor(bounded * (1 / math.log(2)) + 0.5)
     rest = (bounded - power * _LN2_HIGH) - power * _LN2_LOW
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
+    series = _polynomial(_EXP_SERIES, rest)
     value = series * _float_of((np.int64(np.int32(power)) + 1023) << 52)
     return value if x > -708 else (0.0 if x == x else x)
