@@ -5,6 +5,7 @@ replicate. Where R's PNAR is absent, its time is taken as the recorded number of
 """
 
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -71,8 +72,9 @@ def replicate(name: str, graph: ns.Graph, steps: int, public_target: int | None)
         round((float(y.mean()) + 1) * (steps + BURN_IN) * y.shape[1]),
     )
 
-    def whole() -> None:
-        ns.linearity_test(ns.PNAR.fit(MODEL.simulate(graph, steps, rng=rng), graph), "drift")
+    def whole(check: bool) -> None:
+        drawn = MODEL.simulate(graph, steps, rng=rng)
+        ns.linearity_test(ns.PNAR.fit(drawn, graph), "drift", check=check)
 
     def study(replications: int) -> Callable[[], object]:
         analyses = {"drift": ns.analyses.Linearity("drift")}
@@ -81,9 +83,10 @@ def replicate(name: str, graph: ns.Graph, steps: int, public_target: int | None)
             workers=1, progress=False
         )
 
-    yardstick, ours, simulation, fitting, drift, davies = on_one_core(
+    yardstick, ours, unchecked, simulation, fitting, drift, davies = on_one_core(
         lambda: rng.standard_normal(waits),
-        whole,
+        lambda: whole(check=True),
+        lambda: whole(check=False),
         lambda: MODEL.simulate(graph, steps, rng=rng),
         lambda: ns.PNAR.fit(y, graph),
         lambda: ns.linearity_test(fit, "drift"),
@@ -102,6 +105,7 @@ def replicate(name: str, graph: ns.Graph, steps: int, public_target: int | None)
     theirs = in_r(R_REPLICATE, graph, total=steps + BURN_IN, burn_in=BURN_IN, davies=int(sbm))
     in_r_too = theirs and theirs[0], RECORDED[name] * yardstick
     against_r(f"{name} replicate", ours, *in_r_too, public_target)
+    against_r(f"{name} replicate, check=False", unchecked, *in_r_too, None)
     against_r(f"{name} replicate in a study", in_study, *in_r_too, 700)
     if sbm:
         recorded = RECORDED["davies"] * yardstick
@@ -124,6 +128,7 @@ def bootstraps(yardstick: float) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ns.ModelWarning)  # a true null fails a check now and then
     sbm_yardstick = replicate("SBM", ns.graphs.sbm(200, blocks=2, rng=1), 300, 500)
     replicate("ER", ns.graphs.erdos_renyi(500, rng=1), 400, None)
     bootstraps(sbm_yardstick)

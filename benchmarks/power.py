@@ -1,6 +1,7 @@
 """`netsim.power` with its defaults, on ten years of weekly counts near 40 at 20 nodes."""
 
 import time
+import warnings
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,6 +19,7 @@ def yardstick() -> float:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ns.ModelWarning)  # a true null fails a check now and then
     for dispersion in (0, 0.1):
         series = MODEL.replace(dispersion=dispersion).simulate(GRAPH, 520, rng=1)
         ns.power(series, GRAPH, replications=10, target=None, rng=1, workers=1, progress=False)
