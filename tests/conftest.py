@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from threadpoolctl import threadpool_limits
 
 import netsim as ns
@@ -14,6 +15,13 @@ _PATIENT = {"deadline": None, "suppress_health_check": list(HealthCheck), "datab
 settings.register_profile("quick", max_examples=50, derandomize=True, **_PATIENT)
 settings.register_profile("deep", max_examples=2000, derandomize=False, **_PATIENT)
 settings.load_profile("quick")
+
+
+def pytest_sessionstart():
+    # Hypothesis also draws the literals of whatever modules are loaded, so a seed alone would give
+    # other examples in another order of tests. It has no public switch for that.
+    if settings().derandomize:
+        providers.is_local_module_file = lambda _: False
 
 
 @pytest.fixture(scope="session")
