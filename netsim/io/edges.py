@@ -158,7 +158,13 @@ def _from_table(
     if table.cells[-1, 1:2].tolist() == [""] or (not named and table.cells.shape[1] > 3):
         table = table.without_total_row() if named else table.without_totals()
     if not named and not filtering and (matrix := _matrix(table, numbers)) is not None:
-        return from_labelled_matrix(matrix, directed)
+        try:
+            return from_labelled_matrix(matrix, directed)
+        except InputError:
+            # Three weighted edges can pass for a matrix of two nodes, but for its labels.
+            weighted = table.cells.shape == (3, 3) and _are_numbers(table.cells[:, 2:])
+            if not (weighted and table.cells[0, 0] and matrix.iloc[-1, -1]):
+                raise
     frame = table.frame(filtering or _has_header(table) if header is None else header)
     if frame.empty:
         raise InputError("has a header and no edges")

@@ -12,7 +12,7 @@ from netsim._types import SeriesLike
 from netsim.errors import InputError, warn
 from netsim.io.formats import load
 from netsim.io.numbers import narrowed, parse, to_numbers
-from netsim.io.table import Table, unprotected_labels, without_row_count
+from netsim.io.table import Table, label, unprotected_labels, without_row_count
 from netsim.io.text import FilePath, check_options, reading
 from netsim.labelled import headers, totals
 from netsim.labelled.advice import as_keywords, option, spelled
@@ -193,7 +193,8 @@ def _from_text(table: Table, layout: Layout, header: bool | None, decimal: str |
         frame.columns = ["time", *map(str, range(frame.shape[1] - 1))]
     values, times, nodes = unpack_frame(unprotected_labels(frame), numbers, layout)
     if "" in nodes:
-        column = list(table.cells[0]).index("", 1) + 1
+        # The first column may go without a label, unless the times are in another.
+        column = next((k for k, name in enumerate(table.cells[0, 1:], 2) if not label(name)), 1)
         raise InputError(f"column {column} has values and no label in line {table.lines[0]}")
     if year_length(times, seasonal=True) and not any(map(headers.unit_of, frame.columns)):
         warn(f"the times run from {times[0]} past the year's end to {times[-1]}: kept that order")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from netsim import _memory
 from netsim.errors import InputError, warn
-from netsim.io.write import unprotected
+from netsim.io.write import COMMENT, unprotected
 from netsim.labelled import headers
 
 Row: TypeAlias = tuple[int, tuple[str, ...]]
@@ -23,7 +23,6 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 100
 _LABEL_COLUMNS = 50
 _PEAK_BYTES_PER_CELL = 120
-_COMMENT = re.compile(r"[#%]|//")
 _NOTE = re.compile(r"\W|(sources?|notes?|quelle)\b|\w+:? \S+ \S", re.IGNORECASE)
 
 
@@ -105,7 +104,7 @@ def require_cells(count: int) -> None:
 def rectangle(rows: Iterable[Row], delimiter: str) -> Table:
     """The table among some rows. One with too few or too many cells is an error."""
     filled = [row for row in rows if any(row[1])]
-    last = next((cells for _, cells in reversed(filled) if not _COMMENT.match(cells[0])), None)
+    last = next((cells for _, cells in reversed(filled) if not COMMENT.match(cells[0])), None)
     kept = [r for r in filled if not _is_comment(r[1], last or filled[-1][1], delimiter)] or filled
     if not kept:
         raise InputError("is empty")
@@ -150,7 +149,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 def _delimiter(lines: list[str]) -> str:
     """The delimiter that gives the most lines one width; failing that, white space."""
-    written = (line for line in lines if line.strip() and not _COMMENT.match(line))
+    written = (line for line in lines if line.strip() and not COMMENT.match(line))
     sample = [re.sub(r'"[^"]*"', "_", line) for line in islice(written, _SAMPLE_LINES)]
     if sample and headers.folded(sample[0]) in headers.NODE:  # one column, perhaps of New York
         return ","
@@ -169,7 +168,7 @@ def _usual(widths: Iterable[int]) -> tuple[int, int]:
 
 def _is_comment(cells: tuple[str, ...], model: tuple[str, ...], delimiter: str) -> bool:
     """A label may start with # too, so a comment must also fail to fill a row."""
-    if cells[0][:1] not in ("#", "%", "/") or not _COMMENT.match(cells[0]):
+    if cells[0][:1] not in ("#", "%", "/") or not COMMENT.match(cells[0]):
         return False
     remark = not any(cells[1:]) and (" " in cells[0] or not cells[0].strip("#%/"))
     spaced = delimiter == " " and cells[0] in ("#", "%", "//")

@@ -13,6 +13,7 @@ from netsim.io.text import FilePath
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Text that
 # already has apostrophes there gets one more, so that reading can always take one off.
 _FORMULA = re.compile(r"(?![-+][\d.]+$)'*[-+=@\t\r]")
+COMMENT = re.compile(r"[#%]|//")
 
 
 def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
@@ -23,6 +24,8 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind in "OU":
             table.isetitem(position, table.iloc[:, position].astype(object).map(_protected))
+    if table.shape[1] > 1 and (bare := _like_comments(table)).any():
+        table.isetitem(1, table.iloc[:, 1].astype(object).mask(bare, "NA"))
     target = Path(path)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
     try:
@@ -35,6 +38,13 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
 def unprotected(text: str) -> str:
     """A label as it was before `write_csv` marked it as text."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
+
+
+def _like_comments(table: pd.DataFrame) -> pd.Series:
+    """The rows that hold nothing but a label that starts as a comment does."""
+    empty = table.iloc[:, 1:].isna().all(axis=1)
+    marked = table.iloc[:, 0].astype(object).where(empty, "").astype(str).str.match(COMMENT.pattern)
+    return empty & marked
 
 
 def _protected(cell: Any) -> Any:

@@ -15,11 +15,7 @@ from netsim.labelled.advice import option
 
 def as_text(labels: Iterable[Any]) -> pd.Index:
     """Each label as text, so that 7 meets "7"."""
-    if (
-        type(labels) is pd.Index
-        and labels.dtype == object
-        and set(map(type, labels.values)) == {str}
-    ):
+    if isinstance(labels, pd.Index) and labels.dtype == object and {*map(type, labels)} == {str}:
         return labels.rename(None)  # shares the hash table, which is dear to build
     return pd.Index([str(label) for label in labels], dtype=object)
 

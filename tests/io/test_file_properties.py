@@ -16,6 +16,7 @@ from hypothesis.extra.numpy import arrays
 import netsim as ns
 from netsim import testing
 from netsim.io.write import write_csv
+from netsim.labelled.headers import TOTALS, folded, names_time
 
 AWKWARD = [
     "007",
@@ -38,7 +39,14 @@ texts = st.text(st.characters(categories=["L", "N", "P", "S"], include_character
 label = st.sampled_from(AWKWARD) | texts.map(
     lambda text: unicodedata.normalize("NFC", text).strip()
 )
-labels = st.lists(label.filter(bool), min_size=2, max_size=5, unique=True)
+
+
+def is_free(text):
+    """A column headed 'date' or 'node' says how a table is laid out, and a row 'total' is a sum."""
+    return text and not names_time(text) and folded(text) not in ("node", *TOTALS)
+
+
+labels = st.lists(label.filter(is_free), min_size=2, max_size=5, unique=True)
 numbers = st.floats(allow_infinity=False) | st.integers(0, 2000)
 times = st.sampled_from([pd.RangeIndex(1, 9), pd.date_range("2020-02-27", periods=8)])
 
@@ -87,6 +95,22 @@ def test_any_list_of_edges_is_read_as_one(tmp_path, graph, header):
     graph.edges.to_csv(tmp_path / "edges.csv", header=header, index=False, float_format="%g")
     found = ns.read_graph(tmp_path / "edges.csv", graph.directed)
     assert found.subgraph(graph.labels) == graph
+
+
+@pytest.mark.parametrize("rows", ["b,a,0.1\nb,10,0.1\nb,2,0.1", "b,a,0.1\na,10,0.5\n10,2,3"])
+def test_three_weighted_edges_are_no_matrix(saved, rows):
+    graph = ns.read_graph(saved(rows.encode()))
+    assert (sorted(graph.labels), graph.n_edges) == (["10", "2", "a", "b"], 3)
+
+
+@pytest.mark.parametrize("name", ["%", "#", "//", "# of wards"])
+def test_a_node_named_like_a_comment_is_kept_without_values(tmp_path, name):
+    nodes = pd.DataFrame({"a": [0.1, np.nan], "b": ["x", None]}, pd.Index(["n", name], name="node"))
+    write_csv(nodes, tmp_path / "n.csv")
+    found = ns.read_nodes(tmp_path / "n.csv")
+    assert list(found.index) == ["n", name]
+    assert found.loc["n", "a"] == 0.1
+    assert found.loc[name].isna().all()
 
 
 @given(labels, st.data())
@@ -148,6 +172,7 @@ def tables(draw):
 @settings(max_examples=3 * settings().max_examples)
 @given(tables() | st.builds(bytes.__add__, st.sampled_from(STARTS), st.binary()))
 @example(content=b"weight,0\n0.5,,0")
+@example(content=b",0\n0,2020-03-01")
 @example(content=b"weight,distance\n1,2")
 def test_any_bytes_give_a_result_or_a_message(saved, content):
     read_or_refuse(saved(content))
