@@ -32,7 +32,7 @@ def bare_loop(replications: int) -> list[float]:
     draw, rng = sampler(MODEL, GRAPH, steps=STEPS), np.random.default_rng(1)
     with threadpool_limits(1):
         fits = (ns.PNAR.fit(draw(rng), GRAPH) for _ in range(replications))
-        return [ns.linearity_test(fit, "drift").pvalue for fit in fits]
+        return [ns.linearity_test(fit, "drift", check=False).pvalue for fit in fits]
 
 
 def drift_study(replications: int, workers: int) -> None:
