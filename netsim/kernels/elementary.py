@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from netsim.kernels.jit import inline
+from netsim.kernels.lanes import unrolled_polynomial
 
 _LN2_HIGH = 0.6931471803691238  # its last bits are zero, so its whole multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -41,27 +41,13 @@ fma: Any = intrinsic(_fused)
 """left × right + added, rounded once on every processor."""
 
 
-def _horner(_: Any, coefficients: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, *rest = cgutils.unpack_tuple(builder, values[0])
-        for coefficient in rest:
-            total = builder.fadd(builder.fmul(total, values[1]), coefficient)
-        return total
-
-    return types.float64(coefficients, types.float64), emit
-
-
-_polynomial: Any = intrinsic(_horner)
-"""Highest power first. It is written out, as an inner loop keeps its caller's from vectorising."""
-
-
 @inline
 def log(x: float) -> float:
     """The logarithm of a finite x ≥ 1e-307. Anything else gives a meaningless number."""
     power = (bits_of(x) - _SQRT_HALF_BITS) & (-1 << 52)
     mantissa = _float_of(bits_of(x) - power)
     s = (mantissa - 1) / (mantissa + 1)
-    series = _polynomial(_ATANH_SERIES, s * s)
+    series = unrolled_polynomial(_ATANH_SERIES, s * s)
     return 2 * s * series + float(np.int32(np.uint64(power) >> np.uint64(32))) * (
         math.log(2) / 2**20
     )
@@ -80,6 +66,6 @@ def exp(x: float) -> float:
     bounded = min(x, 709.0) if x > -708 else -708.0
     power = np.floor(bounded * (1 / math.log(2)) + 0.5)
     rest = (bounded - power * _LN2_HIGH) - power * _LN2_LOW
-    series = _polynomial(_EXP_SERIES, rest)
+    series = unrolled_polynomial(_EXP_SERIES, rest)
     value = series * _float_of((np.int64(np.int32(power)) + 1023) << 52)
     return value if x > -708 else (0.0 if x == x else x)

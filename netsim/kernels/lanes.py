@@ -276,6 +276,23 @@ def polynomial(_: Any, coefficients: Any, x: Any) -> Any:
 
 
 @_instruction
+def unrolled_polynomial(_: Any, coefficients: Any, x: Any) -> Any:
+    """Horner's rule in plain steps, for a tuple of coefficients, at lanes or at one number.
+
+    It is written out, since an inner loop would keep its caller's loop from vectorising.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        numbers = cgutils.unpack_tuple(builder, values[0])
+        total, *rest = (_spread(context, builder, n, coefficients.dtype, x) for n in numbers)
+        for term in rest:
+            total = builder.fadd(builder.fmul(total, values[1]), term)
+        return total
+
+    return x(coefficients, x), emit
+
+
+@_instruction
 def root(_: Any, lanes: Any) -> Any:
     """The square roots."""
     return lanes(lanes), lambda _, builder, __, values: _call(builder, "sqrt", *values)

@@ -6,12 +6,20 @@ normal numbers lie within ±3, where one rational function serves many lanes at 
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from netsim.kernels.jit import Floats, inline, subroutine
-from netsim.kernels.lanes import WIDTH, first_flag, flags, lane, load, magnitude, spread, store
+from netsim.kernels.lanes import (
+    WIDTH,
+    first_flag,
+    flags,
+    lane,
+    load,
+    magnitude,
+    store,
+    unrolled_polynomial,
+)
 
 _REACH = 8
 _CELLS_PER_UNIT = 32
@@ -87,21 +95,14 @@ def _from_table(x: float, dof: float, table: Floats) -> float:
     return low + high * (square * square)
 
 
-@inline
-def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
-    value = spread(coefficients[0], WIDTH)
-    for coefficient in coefficients[1:]:
-        value = value * x + coefficient
-    return value
-
-
 @subroutine
 def minus_log_cdf(x: Floats, dof: float, table: Floats) -> None:
     """Replace each x by -log F(x), where ``table`` is ``log_cdf_table(dof)``."""
     whole = x.size - x.size % WIDTH if dof == math.inf else 0
     for i in range(0, whole, WIDTH):
         z = load(x, i, WIDTH)
-        store(x, i, _polynomial(_NUMERATOR, z - 2) / _polynomial(_DENOMINATOR, z - 2))
+        numerator = unrolled_polynomial(_NUMERATOR, z - 2)
+        store(x, i, numerator / unrolled_polynomial(_DENOMINATOR, z - 2))
         far = flags(magnitude(z) > 3)
         while far:
             k, far = first_flag(far), far & (far - 1)
