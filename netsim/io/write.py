@@ -43,8 +43,7 @@ def unprotected(text: str) -> str:
 def _like_comments(table: pd.DataFrame) -> pd.Series:
     """The rows that hold nothing but a label that starts as a comment does."""
     empty = table.iloc[:, 1:].isna().all(axis=1)
-    marked = table.iloc[:, 0].astype(object).where(empty, "").astype(str).str.match(COMMENT.pattern)
-    return empty & marked
+    return table.iloc[:, 0].astype(object).where(empty, "").astype(str).str.match(COMMENT.pattern)
 
 
 def _protected(cell: Any) -> Any:
